@@ -1,0 +1,3 @@
+"""The spurbench application."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,5 @@
+"""python -m bench is the spurbench command."""
+
+from bench.cli.main import main
+
+main()

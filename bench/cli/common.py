@@ -1,0 +1,45 @@
+"""Options and output that commands share."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class MethodName(StrEnum):
+    ratio = "ratio"
+    indicator = "indicator"
+    null = "null"
+
+
+class SearchName(StrEnum):
+    adaptive = "adaptive"
+    fixed = "fixed"
+
+
+class Language(StrEnum):
+    en = "en"
+    ru = "ru"
+
+
+DEFAULT_STORE = Path("results")
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
+Store = Annotated[
+    Path, typer.Option("--store", envvar="SPURBENCH_STORE", metavar="DIR", help="The folder that holds the runs.")
+]
+TubeFile = Annotated[Path, typer.Argument(metavar="TUBE", help="The tube file.", show_default=False)]
+BenchFile = Annotated[Path, typer.Option("--bench", metavar="FILE", help="The bench file.", show_default=False)]
+MethodOption = Annotated[
+    MethodName, typer.Option("--method", help="Power ratio (2.3), log indicator (2.3.9) or null (3.3).")
+]
+Lang = Annotated[Language | None, typer.Option("--lang", help="The protocol's language; default: the bench file's.")]
+
+
+def print_json(document: object) -> None:
+    """ASCII only, so that no console code page can spoil it."""
+    sys.stdout.write(json.dumps(document, indent=1, default=str, allow_nan=False) + "\n")
+    sys.stdout.flush()

@@ -1,0 +1,1 @@
+"""Tube, bench and scenario files, and the bench assembled from them."""

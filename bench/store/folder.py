@@ -1,0 +1,74 @@
+"""Finding, creating, reading and writing run folders."""
+
+import datetime as dt
+import json
+import os
+import re
+import secrets
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from bench.errors import InputError
+from bench.store.result import FORMAT, Result, from_json, to_json
+
+RESULT = "result.json"
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """A kill or a full disk leaves the old file or the new one, never a part."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def new_run_id(serial: str, started: dt.datetime) -> str:
+    slug = re.sub(r"[^\w-]+", "_", serial).strip("_")[:32] or "run"
+    return f"{started:%Y%m%d-%H%M%S}-{slug}-{secrets.token_hex(2)}"
+
+
+def create_folder(store: Path, run_id: str) -> Path:
+    folder = store / run_id
+    try:
+        folder.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"cannot create a run folder here: {error.strerror}. Check --store.", store) from error
+    return folder
+
+
+def find_run(store: Path, run: str) -> Path:
+    """`run` is a run folder, its result.json, or the id of a run in the store."""
+    given = Path(run)
+    for folder in (given.parent if given.name == RESULT else given, store / run):
+        if (folder / RESULT).is_file():
+            return folder
+    raise InputError(f"no run {run!r} here or in {store}. `spurbench history` lists the stored runs.")
+
+
+def save_result(folder: Path, result: Result) -> None:
+    write_atomically(folder / RESULT, to_json(result))
+
+
+def load_result(folder: Path) -> Result:
+    path = folder / RESULT
+    try:
+        data = path.read_bytes()
+        document = json.loads(data)
+        version = document.get("format") if isinstance(document, dict) else None
+        if version != FORMAT:
+            raise InputError(f"format is {version!r}, and this spurbench reads format {FORMAT}.", path)
+        return from_json(data)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.", path) from error
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(str(part) for part in first["loc"])
+        raise InputError(f"is damaged at {place}: {first['msg']}.", path) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not JSON: {error}.", path, getattr(error, "lineno", None)) from error

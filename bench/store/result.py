@@ -1,0 +1,150 @@
+"""result.json, format 1."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+from pydantic import TypeAdapter
+
+from procedures.records import (
+    Comparison,
+    Conditions,
+    Decision,
+    Finding,
+    LimitRule,
+    Method,
+    Point,
+    Search,
+    Spur,
+)
+
+FORMAT = 1
+Outcome = Literal["pass", "fail", "inconclusive", "aborted"]
+# "unknown" stands while a run is going, and stays if its process is killed.
+TubeState = Literal["never-on", "off", "unconfirmed", "unknown"]
+
+
+@dataclass(frozen=True)
+class TubeRecord:
+    type: str
+    operation: Literal["cw", "pulsed"]
+    line: str  # for people: "waveguide 23×10 mm"
+    power_dbm: float
+    frequencies_hz: tuple[float, ...]
+    cutoff_hz: float  # 0 for a coaxial line
+    single_mode_top_hz: float
+    sensitivity_db: float  # required
+    limits: tuple[LimitRule, ...]
+    decision: Decision = "simple"
+    comparison: Comparison = "power"
+    pulse_width_s: float | None = None
+    pulse_rate_hz: float | None = None
+    regime: str = ""  # empty is the nominal one
+    specification: str = ""  # the ТУ
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """An instrument or a passive element. `role` is an instrument's role or an element's kind."""
+
+    name: str
+    role: str
+    driver: str = ""  # empty for a passive element
+    maker: str = ""
+    model: str = ""
+    serial: str = ""
+    firmware: str = ""
+    calibrated: dt.date | None = None
+    due: dt.date | None = None
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class RouteRecord:
+    name: str
+    port: str  # a coupler or sampler, or "line"
+    channel: int | None
+    through: tuple[str, ...]
+    receiver: str
+    band_hz: tuple[float, float]
+    switches: dict[str, int]
+
+
+@dataclass(frozen=True)
+class BenchRecord:
+    name: str = ""
+    language: Literal["en", "ru"] = "en"
+    laboratory: str = ""
+    address: str = ""
+    equipment: tuple[Equipment, ...] = ()
+    routes: tuple[RouteRecord, ...] = ()
+
+
+@dataclass(frozen=True)
+class InputFile:
+    role: str  # tube, bench, scenario, conditions, calibration, readings or trace
+    name: str  # as the user or the bench file wrote it
+    sha256: str
+    copy: str = ""  # relative to the run folder
+
+
+@dataclass(frozen=True)
+class Interruption:
+    """An earlier attempt that this run resumes."""
+
+    run_id: str
+    started: dt.datetime
+    cause: str
+    points_kept: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    format: int = FORMAT
+    run_id: str
+    verdict: Outcome | None  # None only for readings computed with no tube file
+    reasons: tuple[str, ...] = ()  # why it is not a pass; `findings` has them in full
+    simulated: bool = False
+    level_db: float | None = None  # the highest α
+    sensitivity_db: float | None = None  # the poorest reached
+    measuring_time_s: float = 0.0  # from the first reading of the tube to the last
+    tube_on_time_s: float = 0.0
+    total_time_s: float = 0.0
+    estimated_time_s: float | None = None  # measuring_time_s as planned
+    points: tuple[Point, ...] = ()
+    origin: Literal["run", "compute", "analyze", "replay"] = "run"
+    serial: str = ""
+    customer: str = ""
+    method: Method = "ratio"
+    search: Search | None = None
+    seed: int | None = None
+    station: str = ""
+    started: dt.datetime
+    finished: dt.datetime | None = None
+    tube_state: TubeState = "never-on"
+    damage: tuple[str, ...] = ()  # what the simulator recorded in a dry run
+    tube: TubeRecord | None = None
+    bench: BenchRecord = BenchRecord()
+    conditions: Conditions = Conditions()
+    findings: tuple[Finding, ...] = ()  # the whole checklist, the points' findings included
+    interruptions: tuple[Interruption, ...] = ()
+    inputs: tuple[InputFile, ...] = ()
+    software: str = ""
+
+    @property
+    def spurs(self) -> list[Spur]:
+        return [spur for point in self.points for spur in point.spurs]
+
+
+@cache
+def _adapter() -> TypeAdapter[Result]:
+    return TypeAdapter(Result)
+
+
+def to_json(result: Result) -> bytes:
+    return _adapter().dump_json(result, indent=1)
+
+
+def from_json(data: bytes) -> Result:
+    return _adapter().validate_json(data)

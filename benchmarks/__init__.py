@@ -1,0 +1,1 @@
+"""Studies and benchmarks; run each with python -m."""

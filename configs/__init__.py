@@ -1,0 +1,1 @@
+"""Example benches, tubes, scenarios and calibrations."""

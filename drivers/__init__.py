@@ -1,0 +1,1 @@
+"""Instrument drivers, one small protocol per role."""

@@ -1,0 +1,175 @@
+"""One small protocol per role. Procedures know instruments by these alone.
+
+A method returns only when the instrument has confirmed the setting and has settled. It raises
+`drivers.errors.InstrumentError` otherwise, and never clips a value.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Role = Literal["analyzer", "power_meter", "filter", "attenuator", "switch", "generator", "counter", "supply"]
+Floats = NDArray[np.float64]
+
+
+class Clock(Protocol):
+    """Every wait goes through one clock, so that a dry run spends simulated time only."""
+
+    def now(self) -> float:
+        """Seconds from an arbitrary start; never goes back."""
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Identity:
+    maker: str
+    model: str
+    serial: str = ""
+    firmware: str = ""
+    simulated: bool = False
+
+
+class Instrument(Protocol):
+    name: str
+
+    def open(self) -> Identity:
+        """Connect and check the identity. Changes no output, attenuation or switch position."""
+
+    def close(self) -> None:
+        """Drop the link. Never raises."""
+
+
+@dataclass(frozen=True)
+class AnalyzerAbilities:
+    """What a model can be set to. Known without opening it, so that a run can be planned."""
+
+    rbws_hz: tuple[float, ...]  # ascending
+    attenuations_db: tuple[float, ...]  # ascending
+    min_points: int
+    max_points: int
+    fft: bool
+    min_span_hz: float = 10.0
+    max_span_hz: float = float("inf")
+    max_sweep_time_s: float = 1000.0
+    min_reference_dbm: float = -120.0
+    max_reference_dbm: float = 20.0
+    by_hand: bool = False
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One single sweep with the positive-peak detector and video bandwidth at least the RBW."""
+
+    start_hz: float
+    stop_hz: float
+    rbw_hz: float
+    points: int
+    attenuation_db: float
+    reference_dbm: float
+    fft: bool = False
+    time_s: float | None = None  # at least this long; None leaves it to the analyzer
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Levels at the analyzer's input, already corrected for its own attenuator."""
+
+    sweep: Sweep  # as read back, with the real sweep time
+    levels_dbm: Floats
+    overload: bool = False
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        return np.linspace(self.sweep.start_hz, self.sweep.stop_hz, len(self.levels_dbm))
+
+
+class Analyzer(Instrument, Protocol):
+    def prepare(self) -> None:
+        """Reach a known state, single sweep, with the input attenuation at its maximum."""
+
+    def align(self) -> None:
+        """Run the self-alignment. RF must be off."""
+
+    def set_attenuation(self, attenuation_db: float) -> None: ...
+
+    def sweep(self, sweep: Sweep) -> Trace: ...
+
+
+class PowerMeter(Instrument, Protocol):
+    def prepare(self) -> None:
+        """Reach a known state: no offset, no duty-cycle correction."""
+
+    def zero(self) -> None:
+        """RF must be off."""
+
+    def read_w(self, frequency_hz: float) -> float:
+        """Average power. Near the noise it may be negative; over range it is infinite."""
+
+
+class PathInstrument(Instrument, Protocol):
+    def verify(self) -> None:
+        """Raise StateLostError unless the last confirmed setting still holds."""
+
+
+class Filter(PathInstrument, Protocol):
+    def tune(self, frequency_hz: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class AttenuatorAbilities:
+    """Settings run from 0 to the maximum in equal steps."""
+
+    maximum_db: float
+    step_db: float
+
+
+class Attenuator(PathInstrument, Protocol):
+    def set_attenuation(self, attenuation_db: float) -> None:
+        """Never passes through less than the lower of the old and the new setting."""
+
+
+class Switch(PathInstrument, Protocol):
+    def select(self, position: int) -> None:
+        """Positions count from 1."""
+
+
+class Generator(PathInstrument, Protocol):
+    def set_cw(self, frequency_hz: float, level_dbm: float) -> None:
+        """Leaves the output as it is."""
+
+    def output_on(self) -> None:
+        """Never retried."""
+
+    def output_off(self) -> None:
+        """Returns only when off is read back. Opens the link itself if it must."""
+
+
+class Counter(Instrument, Protocol):
+    def read_hz(self, expected_hz: float, pulsed: bool) -> float | None:
+        """None when there is nothing to count."""
+
+
+@dataclass(frozen=True)
+class SupplyState:
+    on: bool
+    voltage_v: float
+    current_a: float
+    tripped: bool = False
+    interlock_open: bool = False
+
+
+class Supply(Instrument, Protocol):
+    def set_output(self, voltage_v: float, current_limit_a: float | None) -> None:
+        """Leaves the output on or off as it is."""
+
+    def output_on(self) -> None:
+        """Arms the supply's watchdog if it has one. Never retried."""
+
+    def output_off(self) -> None:
+        """Returns only when off is read back. Opens the link itself if it must."""
+
+    def state(self) -> SupplyState:
+        """Also feeds the watchdog."""

@@ -1,0 +1,1 @@
+"""GOST 29179-91 as code. No files, no printing."""

@@ -1,0 +1,45 @@
+"""Sentences for people, kept as a template and its values so that a protocol can translate them."""
+
+import math
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Message:
+    template: str
+    values: dict[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.template.format_map(self.values)
+
+
+def say(template: str, /, **values: object) -> Message:
+    """The template must be a literal: it is the key of the Russian catalogue."""
+    return Message(template, {name: str(value) for name, value in values.items()})
+
+
+def hz(frequency_hz: float, digits: int = 6) -> str:
+    for scale, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
+        if abs(frequency_hz) >= scale:
+            return f"{frequency_hz / scale:.{digits}g} {unit}"
+    return f"{frequency_hz:.{digits}g} Hz"
+
+
+def band(start_hz: float, stop_hz: float) -> str:
+    """Both ends, with as many digits as it takes to tell them apart."""
+    narrowness = abs(stop_hz) / max(abs(stop_hz - start_hz), 1.0)
+    digits = max(5, math.ceil(math.log10(max(narrowness, 1.0))) + 2)
+    return f"{hz(start_hz, digits)} – {hz(stop_hz, digits)}"
+
+
+def db(value_db: float, unit: str = "dB") -> str:
+    return f"{value_db:.1f} {unit}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 10:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

@@ -1,0 +1,189 @@
+"""What a measurement yields. These records are stored as they are in result.json."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from procedures.messages import Message
+
+Method = Literal["ratio", "indicator", "null"]
+Search = Literal["adaptive", "fixed"]
+Kind = Literal["harmonic", "subharmonic", "intermodulation", "combination", "parasitic"]
+Region = Literal["single-mode", "multimode"]
+Decision = Literal["simple", "guard-band"]
+Comparison = Literal["power", "spectral-density", "pulse-power"]
+Verdict = Literal["pass", "fail", "inconclusive"]
+Quantity = Literal["reading", "coupler", "path", "attenuator", "gain"]
+# "confirmed" rests on the operator's word. "broken" and "gap" rule out a pass; a gap has a frequency range.
+Status = Literal["met", "confirmed", "note", "broken", "gap"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of the clause checklist."""
+
+    clause: str
+    status: Status
+    message: Message
+    start_hz: float | None = None
+    stop_hz: float | None = None
+    operating_hz: float | None = None
+
+    @property
+    def blocks_pass(self) -> bool:
+        return self.status in ("broken", "gap")
+
+
+@dataclass(frozen=True)
+class Term:
+    """One element's share of a reading's loss and error.
+
+    Channels of one spur that name the same `source` share that error. An empty source is shared with none.
+    """
+
+    quantity: Quantity
+    source: str
+    loss_db: float
+    sigma_db: float
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One response of a receiver, with everything between it and the line."""
+
+    frequency_hz: float
+    reading_db: float  # dBm, or dB on an indicator's own scale; noise already taken off
+    terms: tuple[Term, ...]
+    channel: int | None = None
+    route: str = ""
+    receiver: str = ""
+    rbw_hz: float | None = None
+    upper_bound: bool = False  # nothing above the noise: the signal is at most this
+
+    def loss_db(self, quantity: Quantity) -> float:
+        return sum(term.loss_db for term in self.terms if term.quantity == quantity)
+
+    def sigma_db(self, quantity: Quantity) -> float:
+        return float(sum(term.sigma_db**2 for term in self.terms if term.quantity == quantity) ** 0.5)
+
+    @property
+    def line_db(self) -> float:
+        """The reading referred to the tube's output line."""
+        return self.reading_db + sum(term.loss_db for term in self.terms)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """α_i: a spur as seen through one sampler channel, or through the coupler (channel None)."""
+
+    channel: int | None
+    level_db: float
+    weight: float  # its share of the spur's power
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Spur:
+    frequency_hz: float
+    level_db: float
+    error_db: float
+    error_standard_db: float
+    kind: Kind
+    region: Region
+    limit_db: float | None  # None without a tube file
+    channels: tuple[Channel, ...]
+    order: str = ""  # how it is made: "2·f0", "f0/3", "2·f1 − f2"
+    frequency_error_hz: float | None = None
+    notes: tuple[Message, ...] = ()
+
+    @property
+    def margin_db(self) -> float | None:
+        return None if self.limit_db is None else self.limit_db - self.level_db
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """A candidate that is not a spur of the tube."""
+
+    frequency_hz: float
+    level_db: float | None
+    cause: Literal["noise", "ambient", "receiver", "leak", "side-lobe", "below-sensitivity", "out-of-range"]
+    message: Message
+    route: str = ""
+
+
+@dataclass(frozen=True)
+class Covered:
+    """A stretch that was searched on one route, and the weakest whole spur that it would have shown."""
+
+    start_hz: float
+    stop_hz: float
+    sensitivity_db: float
+    route: str = ""
+    channel: int | None = None
+    rbw_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The search traces against the fundamental, for plotting: the highest level in each of equal bins."""
+
+    start_hz: float
+    stop_hz: float
+    levels_db: tuple[float | None, ...]  # None where nothing was swept
+
+
+@dataclass(frozen=True)
+class SupplyReading:
+    supply: str
+    set_voltage_v: float | None
+    voltage_v: float
+    current_a: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """Everything measured at one operating frequency."""
+
+    frequency_hz: float  # as measured
+    nominal_hz: float
+    spurs: tuple[Spur, ...]
+    fundamental: Reading
+    power_dbm: float | None = None  # in the line; pulse power if pulsed
+    range_hz: tuple[float, float] | None = None  # clause 1.4
+    exclusion_hz: float | None = None  # not searched, on each side of the carrier
+    sensitivity_db: float | None = None  # the poorest reached in the range
+    drift_hz: float | None = None  # the fundamental at the end against the start
+    drift_db: float | None = None
+    covered: tuple[Covered, ...] = ()
+    rejected: tuple[Rejected, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    regime: tuple[SupplyReading, ...] = ()
+    spectrum: Spectrum | None = None
+    measuring_time_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class LimitRule:
+    """A limit for the spurs that match every field given."""
+
+    limit_db: float
+    kind: Kind | None = None
+    harmonic: int | None = None
+    band_hz: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Clauses 1.2, 1.5-1.7 and section 4: what the bench cannot measure for itself."""
+
+    source: Literal["operator", "file", "campaign", "simulated", "none"] = "none"
+    climate_source: Literal["operator", "file", "campaign", "sensor", "simulated", "none"] = "none"
+    operator: str = ""
+    temperature_c: float | None = None
+    humidity_percent: float | None = None
+    pressure_pa: float | None = None
+    load_phase: str = ""  # empty is the arbitrary phase of clause 1.5
+    shielding: bool = False  # 1.6
+    electrical_safety: bool = False  # 1.7, 4.1
+    rf_safety: bool = False  # 4.2
+    xray_safety: bool = False  # 4.3, from a 10 kV supply upward

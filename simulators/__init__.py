@@ -1,0 +1,1 @@
+"""A tube, an RF path and instruments served over loopback TCP."""
