@@ -1,0 +1,20 @@
+"""How large a user's file may be. Each limit is far above real use, and is checked before the work."""
+
+MEBIBYTE = 2**20
+
+YAML_BYTES = 2 * MEBIBYTE
+YAML_DEPTH = 32
+YAML_VALUES = 200_000  # with every alias expanded
+
+TABLE_BYTES = 256 * MEBIBYTE
+TABLE_ROWS = 2_000_000
+TABLE_COLUMNS = 256
+HEADER_ROWS = 2_000  # rows of titles and settings above the numbers
+LINE_CHARACTERS = 65_536
+
+XLSX_UNPACKED_BYTES = 256 * MEBIBYTE
+XLSX_SIDE_PART_BYTES = 32 * MEBIBYTE  # styles and shared strings are held in memory whole
+XLSX_PACKING_RATIO = 200
+XLSX_PARTS = 2_000
+
+TOUCHSTONE_PORTS = 64
