@@ -57,6 +57,8 @@ class AnalyzerAbilities:
     min_reference_dbm: float = -120.0
     max_reference_dbm: float = 20.0
     by_hand: bool = False
+    # A level further than this under the reference reads as the bottom of the screen.
+    display_range_db: float = float("inf")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Spectrum analyzers, one file per family."""

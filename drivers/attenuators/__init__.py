@@ -1,0 +1,1 @@
+"""Step attenuators, one file per family."""

@@ -1,0 +1,121 @@
+"""One or two step attenuators in series on outputs X and Y of a Keysight 11713B/C/D."""
+
+import re
+from dataclasses import dataclass
+
+from drivers.attenuators.base import AttenuatorDriver, stated_abilities
+from drivers.base import channel_of
+from drivers.config import InstrumentConfig
+from drivers.errors import ConfigError, ReadBackError
+from drivers.roles import AttenuatorAbilities, Clock
+from drivers.scpi import KEYSIGHT, Scpi
+from drivers.transport import Links
+
+Settings = tuple[int, ...]  # dB on X, then on Y
+
+
+@dataclass(frozen=True)
+class Section:
+    declared_as: str
+    maximum_db: int
+    step_db: int
+
+
+_TYPES = {
+    "8494": Section("AG8494g", 11, 1),
+    "8495": Section("AG8495g", 70, 10),
+    "8496": Section("AG8496g", 110, 10),
+    "8497": Section("AG8497k", 90, 10),
+    "84904": Section("AG84904k", 11, 1),
+    "84905": Section("AG84905m", 60, 10),
+    "84906": Section("AG84906k", 90, 10),
+    "84907": Section("AG84907k", 70, 10),
+    "84908": Section("AG84908m", 65, 5),
+}
+
+
+class Keysight11713(AttenuatorDriver[Settings], Scpi):
+    described_as = "a Keysight 11713"
+    identity_pattern = KEYSIGHT + "11713"
+    keys = frozenset({"maximum", "step", "sections", "channel"})
+    move_reads_old_state = True
+
+    def __init__(self, config: InstrumentConfig, links: Links, clock: Clock) -> None:
+        super().__init__(config, links, clock)
+        self._sections = _sections(config)
+        self._outputs = [f"BANK{_bank(config)}:{output}" for output in "XY"[: len(self._sections)]]
+        self._queries = [f":ATT:{output}?" for output in self._outputs]
+
+    @classmethod
+    def validate(cls, config: InstrumentConfig) -> None:
+        _bank(config)
+
+    @classmethod
+    def abilities(cls, config: InstrumentConfig) -> AttenuatorAbilities:
+        sections = _sections(config)
+        whole = AttenuatorAbilities(sum(s.maximum_db for s in sections), min(s.step_db for s in sections))
+        return stated_abilities(config, whole, whole)
+
+    def set_attenuation(self, attenuation_db: float) -> None:
+        # Always the same pads for the same total, so that a calibration of the steps holds.
+        left_db = round(self.on_step(attenuation_db))
+        settings = [0] * len(self._sections)
+        for index, section in sorted(enumerate(self._sections), key=lambda item: -item[1].step_db):
+            settings[index] = min(section.maximum_db, left_db - left_db % section.step_db)
+            left_db -= settings[index]
+        self.go_to(tuple(settings))
+
+    def restore(self) -> None:
+        for output, section in zip(self._outputs, self._sections, strict=True):
+            header, wanted = f":CONF:{output}", section.declared_as
+            # Declared only when it differs, since declaring may move the pads.
+            if self.ask(f"{header}?")[0].strip('"').upper() != wanted.upper():
+                (found,) = self.ask(f"{header} {wanted}", f"{header}?")
+                if found.strip('"').upper() != wanted.upper():
+                    raise ReadBackError(self.name, f"{output} was declared {wanted} but reads {found!a}")
+
+    def read_state(self) -> Settings:
+        return self._settings(self.ask(*self._queries))
+
+    def move(self, old: Settings, target: Settings) -> tuple[Settings, Settings]:
+        rising = tuple(map(max, old, target))
+        if rising in (old, target):
+            return self._set(target)
+        # One section rises and the other falls: the rise must be complete before the fall begins.
+        before, between = self._set(rising)
+        if between != rising:
+            return before, between
+        self.clock.sleep(self.settle_s)
+        again, after = self._set(target)
+        return before if again == rising else again, after
+
+    def explained_by(self, found: Settings, expected: list[Settings]) -> bool:
+        """A move that was cut short leaves one section old and the other new."""
+        return all(db in {state[index] for state in expected} for index, db in enumerate(found))
+
+    def show(self, state: Settings) -> str:
+        return f"{' + '.join(map(str, state))} dB"
+
+    def _set(self, target: Settings) -> tuple[Settings, Settings]:
+        sets = [f":ATT:{output} {db}" for output, db in zip(self._outputs, target, strict=True)]
+        replies = self._settings(self.ask(*self._queries, *sets, *self._queries))
+        return replies[: len(target)], replies[len(target) :]
+
+    def _settings(self, replies: list[str]) -> Settings:
+        return tuple(round(self.number(reply)) for reply in replies)
+
+
+def _bank(config: InstrumentConfig) -> str:
+    return channel_of(config, "[12]", "bank 1 or 2", "1")
+
+
+def _sections(config: InstrumentConfig) -> list[Section]:
+    if not 1 <= len(config.sections) <= 2:
+        raise ConfigError("sections", "list the types on outputs X and Y, such as `sections: [8494H, 8496H]`")
+    sections = []
+    for name in config.sections:
+        match = re.fullmatch(r"(?:AG)?(\d+)[A-Z]?", name.strip().upper())
+        if not match or match[1] not in _TYPES:
+            raise ConfigError("sections", f"the 11713 knows no type {name!r}. It knows {', '.join(_TYPES)}")
+        sections.append(_TYPES[match[1]])
+    return sections

@@ -1,0 +1,1 @@
+"""Frequency counters, one file per family."""

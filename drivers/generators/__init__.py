@@ -1,0 +1,1 @@
+"""Signal generators, one file per family."""

@@ -1,0 +1,127 @@
+"""An instrument's link as a driver sees it: lines and blocks, shared state, and the traffic record."""
+
+import base64
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NoReturn, Protocol
+
+from drivers.address import parse_address
+from drivers.errors import LinkError
+
+Event = dict[str, Any]
+Tap = Callable[[Event], None]
+
+
+class PortError(Exception):
+    """A port's failure in plain words. The link adds the instrument's name."""
+
+
+class Port(Protocol):
+    """The connection under a link: real, replayed or scripted."""
+
+    def open(self, timeout_s: float) -> None: ...
+
+    def write(self, message: str, ending: str, timeout_s: float) -> None: ...
+
+    def read(self, ending: str, timeout_s: float, block: bool) -> tuple[str, bytes]:
+        """One reply. With `block`, its binary block is cut out and a "#" stands in its place."""
+
+    def close(self) -> None:
+        """Never raises."""
+
+
+@dataclass(frozen=True)
+class Endings:
+    write: str = "\n"
+    read: str = "\n"  # one character; a CR before an LF is stripped anyway
+
+
+@dataclass
+class Line:
+    """What all the instruments at one address share."""
+
+    address: str
+    port: Port
+    lock: threading.RLock = field(default_factory=threading.RLock)
+    is_open: bool = False
+    in_step: bool = True  # False from the start of an exchange until its last reply was understood
+    openings: int = 0
+    writes: int = 0
+    selected: str = ""  # the device that is listening on a multi-drop bus
+
+
+class Link:
+    """One instrument's handle on a line. Raises LinkError only."""
+
+    def __init__(self, name: str, line: Line, endings: Endings, timeout_s: float, tap: Tap | None) -> None:
+        self.name = name
+        self.line = line
+        self.kind = parse_address(line.address).kind
+        self.timeout_s = timeout_s
+        self._endings = endings
+        self._tap = tap
+        self._note(link=line.address)
+
+    def reopen(self) -> None:
+        self.close()
+        self._note(open=self.line.address)
+        try:
+            self.line.port.open(self.timeout_s)
+        except PortError as error:
+            self._fail(f"cannot connect to {self.line.address or 'an empty address'}", error)
+        self.line.openings += 1
+        self.line.selected = ""
+        self.line.is_open = True
+
+    def close(self) -> None:
+        was_open, self.line.is_open = self.line.is_open, False
+        self.line.port.close()
+        if was_open:
+            self._note(close=True)
+
+    def write(self, message: str) -> None:
+        if not (message.isascii() and message.isprintable()):
+            raise LinkError(self.name, f"{message!r} is not one line of plain text, so it was not sent")
+        self._note(write=message)
+        try:
+            self.line.port.write(message, self._endings.write, self.timeout_s)
+        except PortError as error:
+            self._fail(f"cannot send {brief(message)}", error)
+        self.line.writes += 1
+
+    def read(self, timeout_s: float | None = None, after: str = "") -> str:
+        return self._read(self.timeout_s if timeout_s is None else timeout_s, False, after)[0]
+
+    def query(self, message: str, extra_s: float = 0.0) -> str:
+        self.write(message)
+        return self.read(self.timeout_s + extra_s, message)
+
+    def query_block(self, message: str, extra_s: float = 0.0) -> tuple[str, bytes]:
+        """The reply's text, with "#" in place of its binary block, and the block."""
+        self.write(message)
+        return self._read(self.timeout_s + extra_s, True, message)
+
+    def _read(self, timeout_s: float, block: bool, after: str) -> tuple[str, bytes]:
+        try:
+            text, data = self.line.port.read(self._endings.read, timeout_s, block)
+        except PortError as error:
+            self._fail(f"no reply to {brief(after)}" if after else "no reply", error, "reply_error")
+        if data and self._tap:
+            self._note(reply=text, block=base64.b64encode(data).decode("ascii"))
+        else:
+            self._note(reply=text)
+        return text.strip(" \t\r\n\0"), data
+
+    def _fail(self, doing: str, error: PortError, key: str = "error") -> NoReturn:
+        self._note(**{key: str(error)})
+        raise LinkError(self.name, f"{doing}: {error}") from error
+
+    def _note(self, **event: object) -> None:
+        if self._tap:
+            self._tap({"at": self.name, **event})
+
+
+def brief(text: str) -> str:
+    """A message or reply, short enough for an error."""
+    return ascii(text if len(text) <= 80 else f"{text[:77]}...")

@@ -1,0 +1,1 @@
+"""Power supplies, one file per family."""

@@ -1,0 +1,1 @@
+"""RF switches, one file per family."""

@@ -1,0 +1,1 @@
+"""Instruments described by command templates in the bench file."""

@@ -1,0 +1,253 @@
+"""The one VISA transport: socket, VXI-11, HiSLIP, GPIB, USB and serial.
+
+PyVISA is used for plain reads and writes only. Replies are framed here, because its own block
+reader takes `#0` for an empty trace and slows a hundredfold on data that hold line feeds.
+"""
+
+import re
+import select
+import socket
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from drivers.address import canonical_address, parse_address
+from drivers.config import InstrumentConfig
+from drivers.link import Endings, Line, Link, Port, PortError, Tap
+
+Pulse = Callable[[float], None]
+
+_CHUNK_BYTES = 1 << 18
+_MAX_REPLY_BYTES = 1 << 24  # ten times the longest trace as text
+_BLOCK_START = re.compile(rb'[^"#\n]*#')
+# VXI-11 waits a second beyond its time-out; it and HiSLIP take up to five to connect or close.
+_OVERRUN_S = 6.0
+_VISA_TIMEOUT = -1073807339  # VI_ERROR_TMO
+_VISA_END = 0  # VI_SUCCESS: the bus marked the end of the message
+
+
+class Links:
+    """Where drivers get their links. Instruments at one address share one connection.
+
+    `tap` gets the traffic. `pulse(seconds)` is called before every blocking call with the longest
+    real time that it may take. `timeout_cap_s` caps every time-out.
+    """
+
+    def __init__(
+        self, tap: Tap | None = None, pulse: Pulse | None = None, timeout_cap_s: float | None = None
+    ) -> None:
+        self._tap = tap
+        self._pulse = pulse
+        self._timeout_cap_s = timeout_cap_s
+        self._lines: dict[str, Line] = {}
+        self._links: list[Link] = []
+
+    def get(self, config: InstrumentConfig, endings: Endings | None = None) -> Link:
+        """Opens nothing."""
+        address = self._address(config)
+        key = canonical_address(address) or f"no address for {config.name}"
+        if key not in self._lines:
+            self._lines[key] = Line(address, self._port(config))
+        link = Link(config.name, self._lines[key], endings or Endings(), config.timeout_s, self._tap)
+        self._links.append(link)
+        return link
+
+    def close(self) -> None:
+        # The resource manager stays open: it is shared, and would close other code's resources too.
+        for link in self._links:
+            with suppress(Exception):
+                link.close()
+
+    def _address(self, config: InstrumentConfig) -> str:
+        return config.address.strip()
+
+    def _port(self, config: InstrumentConfig) -> Port:
+        return VisaPort(config, self._pulse, self._timeout_cap_s)
+
+
+class VisaPort:
+    def __init__(self, config: InstrumentConfig, pulse: Pulse | None, timeout_cap_s: float | None) -> None:
+        self._config = config
+        self._kind = parse_address(config.address).kind
+        self._pulse = pulse or (lambda seconds: None)
+        self._cap_s = float("inf") if timeout_cap_s is None else timeout_cap_s
+        self._overrun_s = 0.0 if self._kind in ("socket", "serial") else _OVERRUN_S
+        self._resource: Any = None
+        self._socket: socket.socket | None = None  # PyVISA-py's own, where it can be reached
+        self._peeked = bytearray()
+        self._buffer = bytearray()
+        self._attributes: dict[str, object] = {}
+        self._timeout_s = 0.0
+        self._deadline = 0.0
+
+    def open(self, timeout_s: float) -> None:
+        if not self._config.address.strip():
+            raise PortError("fill in `address` in the bench file")
+        self._begin(timeout_s, times=2)  # connecting, and loading VISA or clearing the device
+        try:
+            self._connect()
+        except Exception as error:  # PyVISA-py raises OSError, RuntimeError, ValueError and bare Exception
+            self.close()
+            raise self._explain(error) from error
+
+    def close(self) -> None:
+        resource, self._resource, self._socket = self._resource, None, None
+        self._buffer.clear()
+        self._attributes.clear()
+        if resource is not None:
+            with suppress(Exception):
+                self._pulse(min(self._config.timeout_s, self._cap_s) + self._overrun_s)
+            with suppress(Exception):
+                resource.close()
+
+    def write(self, message: str, ending: str, timeout_s: float) -> None:
+        self._begin(timeout_s)
+        try:
+            if self._socket:
+                self._await_room(self._socket)
+            else:
+                self._set("timeout", self._timeout_ms)
+            self._resource.write_raw((message + ending).encode("ascii"))
+        except Exception as error:
+            raise self._explain(error) from error
+
+    def read(self, ending: str, timeout_s: float, block: bool) -> tuple[str, bytes]:
+        # Only on a socket is the time-out a true deadline; elsewhere the last read may start just before it.
+        self._begin(timeout_s, times=1 if self._socket else 2)
+        try:
+            return self._read_with_block(ending) if block else (self._read_line(ending), b"")
+        except Exception as error:
+            raise self._explain(error) from error
+
+    @property
+    def _timeout_ms(self) -> int:
+        return max(1, round(self._timeout_s * 1000))
+
+    def _begin(self, timeout_s: float, times: int = 1) -> None:
+        self._timeout_s = min(timeout_s, self._cap_s)
+        self._pulse(times * self._timeout_s + self._overrun_s)
+        self._deadline = time.monotonic() + self._timeout_s
+
+    def _connect(self) -> None:
+        import pyvisa
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the buses that this address does not use
+            manager = pyvisa.ResourceManager(self._config.visa_library)
+        self._resource = manager.open_resource(self._spelling(), open_timeout=self._timeout_ms)
+        self._set("timeout", self._timeout_ms)
+        if self._kind == "socket":
+            self._tune_socket()
+        elif self._config.baud and hasattr(self._resource, "baud_rate"):
+            self._resource.baud_rate = self._config.baud
+        # A device clear drops a pending reply. On a socket it can spin for ever, a serial port has
+        # none, and a new HiSLIP session needs none.
+        if self._kind in ("vxi11", "gpib", "usb"):
+            with suppress(Exception):
+                self._resource.clear()
+
+    def _spelling(self) -> str:
+        """VISA addresses ignore letter case, but PyVISA's parser does not."""
+        return re.sub(
+            r"^(tcpip|gpib|usb|asrl)|::(socket|instr)$",
+            lambda match: match[0].upper(),
+            self._config.address.strip(),
+            flags=re.IGNORECASE,
+        )
+
+    def _tune_socket(self) -> None:
+        from pyvisa.constants import ResourceAttribute
+
+        for attribute in (ResourceAttribute.tcpip_nodelay, ResourceAttribute.tcpip_keepalive):
+            with suppress(Exception):
+                self._resource.set_visa_attribute(attribute, True)
+        session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
+        raw = getattr(session, "interface", None)
+        if not isinstance(raw, socket.socket) or not hasattr(session, "max_recv_size"):
+            return
+        # PyVISA-py opens a refused port without complaint, and cannot switch Nagle's 40 ms delay off.
+        try:
+            raw.getpeername()
+        except OSError:
+            raise PortError("the connection was refused") from None
+        with suppress(OSError):
+            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        session.max_recv_size = _CHUNK_BYTES
+        self._peeked = self._peeked or bytearray(_CHUNK_BYTES)
+        self._socket = raw
+
+    def _set(self, attribute: str, value: object) -> None:
+        if self._attributes.get(attribute, ...) != value:
+            setattr(self._resource, attribute, value)
+            self._attributes[attribute] = value
+
+    def _await_room(self, raw: socket.socket) -> None:
+        """PyVISA-py would report a write to a closed peer as done, and block for ever on a full buffer."""
+        readable, writable, _ = select.select([raw], [raw], [], self._timeout_s)
+        if readable and not raw.recv(1, socket.MSG_PEEK):
+            raise PortError("the instrument closed the connection")
+        if not writable:
+            raise PortError("the instrument takes no input")
+
+    def _fill(self, ending: str | None, count: int = _CHUNK_BYTES) -> bool:
+        """Add to the buffer, up to `ending` or `count` bytes. True if the bus marked the reply's end."""
+        left_s = self._deadline - time.monotonic()
+        if len(self._buffer) > _MAX_REPLY_BYTES:
+            raise PortError("the reply never ends")
+        if left_s <= 0:
+            raise TimeoutError
+        if self._socket:
+            # Asking only for what has arrived makes the time-out a deadline, and shows a closed
+            # peer at once, where PyVISA-py would spin until the time-out.
+            if not select.select([self._socket], [], [], left_s)[0]:
+                raise TimeoutError
+            count = self._socket.recv_into(self._peeked, 0, socket.MSG_PEEK)
+            if not count:
+                raise PortError("the instrument closed the connection")
+        else:
+            self._set("timeout", self._timeout_ms)
+            self._set("read_termination", ending)
+        with self._resource.ignore_warning(0x3FFF0006, 0x3FFF007D):  # count reached; device not present
+            data, status = self._resource.visalib.read(self._resource.session, min(count, _CHUNK_BYTES))
+        self._buffer += data
+        return bool(data) and status == _VISA_END and self._kind not in ("socket", "serial")
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._buffer[:count])
+        del self._buffer[:count]
+        return data
+
+    def _read_line(self, ending: str, ended: bool = False) -> str:
+        mark, searched = ending.encode("ascii"), 0
+        while (end := self._buffer.find(mark, searched)) < 0:
+            if ended:
+                return self._take(len(self._buffer)).decode("latin-1")
+            searched = len(self._buffer)
+            ended = self._fill(ending)
+        return self._take(end + 1)[:-1].decode("latin-1")
+
+    def _read_with_block(self, ending: str) -> tuple[str, bytes]:
+        ended = False
+        while not (start := _BLOCK_START.match(self._buffer)):
+            if ended or ending.encode("ascii") in self._buffer:
+                return self._read_line(ending, ended), b""
+            ended = self._fill(ending)
+        head = self._take(start.end()).decode("latin-1")
+        digits = self._read_exactly(1)
+        length = self._read_exactly(int(digits)) if digits in b"123456789" else b""
+        if not length.isdigit() or int(length) > _MAX_REPLY_BYTES:
+            raise PortError("the binary block does not state a usable length")
+        data = self._read_exactly(int(length))
+        return head + self._read_line(ending), data
+
+    def _read_exactly(self, count: int) -> bytes:
+        while len(self._buffer) < count:
+            self._fill(None, count - len(self._buffer))
+        return self._take(count)
+
+    def _explain(self, error: Exception) -> PortError:
+        if isinstance(error, TimeoutError) or getattr(error, "error_code", None) == _VISA_TIMEOUT:
+            return PortError(f"timed out after {self._timeout_s:.3g} s")
+        return PortError(" ".join(str(error).split()) or type(error).__name__)
