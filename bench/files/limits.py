@@ -18,3 +18,4 @@ XLSX_PACKING_RATIO = 200
 XLSX_PARTS = 2_000
 
 TOUCHSTONE_PORTS = 64
+TABLE_BLOCKS = 256  # traces or channels, one below another
