@@ -30,6 +30,7 @@ _NUMBER = re.compile(NUMBER, re.ASCII)
 _SENTINEL = 9e37  # SCPI's infinity is 9.9E37 and its NaN 9.91E37
 _FLAGS = {"0": False, "+0": False, "OFF": False, "1": True, "+1": True, "ON": True}
 _STALE_LINES = 5000  # a stale binary trace falls apart into many
+_BLANK_LINES = 4
 _NEXT_LINE_S = 0.5  # once a stale reply has come, the fresh one is right behind it
 
 
@@ -151,6 +152,13 @@ class Driver:
         with suppress(LinkError):
             for _ in range(_STALE_LINES):
                 self.link.read(quiet_s)
+
+    def query_past_blanks(self, command: str) -> str:
+        """For Telnet instruments, whose prompts and mixed line endings leave empty lines."""
+        reply = self.tidy(self.link.query(command))
+        for _ in range(_BLANK_LINES):
+            reply = reply or self.tidy(self.link.read(after=command))
+        return reply
 
     def tidy(self, reply: str) -> str:
         """Strip what a dialect wraps its replies in."""

@@ -6,8 +6,6 @@ from drivers.filters.base import FilterDriver
 from drivers.link import Endings
 from drivers.roles import Identity
 
-_BLANK_LINES = 4
-
 
 class MicroLambda(FilterDriver):
     described_as = "a Micro Lambda filter"
@@ -17,7 +15,7 @@ class MicroLambda(FilterDriver):
     _range_hz = (0.0, 0.0)
 
     def identify(self) -> Identity:
-        identity = Identity("Micro Lambda", self.ask_identity(), self._ask("R0001"))
+        identity = Identity("Micro Lambda", self.ask_identity(), self.query_past_blanks("R0001"))
         self._range_hz = self._ask_hz("R0003"), self._ask_hz("R0004")
         return identity
 
@@ -32,16 +30,10 @@ class MicroLambda(FilterDriver):
         return self._ask_hz("R0016")
 
     def write_state(self, target: float) -> None:
-        self.link.write(f"F{target / 1e6:.3f}")  # its own resolution: 1 kHz
+        self.link.write(f"F{target / 1e6:.5f}")
 
     def tidy(self, reply: str) -> str:
         return re.sub(r"^[>\s\0]+|[>\s\0]+$", "", reply)
 
     def _ask_hz(self, command: str) -> float:
-        return self.number(self._ask(command)) * 1e6
-
-    def _ask(self, command: str) -> str:
-        reply = self.tidy(self.link.query(command))
-        for _ in range(_BLANK_LINES):  # a set leaves a prompt, perhaps on a line of its own
-            reply = reply or self.tidy(self.link.read(after=command))
-        return reply
+        return self.number(self.query_past_blanks(command)) * 1e6

@@ -25,9 +25,12 @@ class SupplyDriver(Output):
     def arm_watchdog(self) -> None:
         """Where there is one."""
 
-    def set_output(self, voltage_v: float, current_limit_a: float | None) -> None:
+    def require_setpoints(self, voltage_v: float, current_limit_a: float | None) -> None:
         self.require("voltage in V", voltage_v, -math.inf, math.inf)
         self.require("current limit in A", current_limit_a or 0.0, 0.0, math.inf)
+
+    def set_output(self, voltage_v: float, current_limit_a: float | None) -> None:
+        self.require_setpoints(voltage_v, current_limit_a)
         self._setpoints = None
         self.repeat(lambda: self.write_setpoints(voltage_v, current_limit_a))
         self._setpoints = voltage_v, current_limit_a
