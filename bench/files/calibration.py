@@ -21,6 +21,7 @@ from bench.files.sheet import load, open_sheet
 from bench.files.table import Block, Setting, read_blocks
 from bench.files.text import quote
 from bench.files.touchstone import is_touchstone, read_touchstone
+from bench.files.traces import RBW_SETTINGS
 
 __all__ = ["CalibrationTable", "TableOptions", "directivity_from", "read_calibration"]
 
@@ -50,6 +51,8 @@ def calibration_from(blocks: list[Block], options: TableOptions) -> CalibrationT
     own_format = _own_format(block)
     correction = is_correction(block)
     _refuse_antenna(block)
+    if block.setting(*RBW_SETTINGS) and not own_format and options.column is None:
+        raise InputError("this is a spectrum analyzer's trace, not a table of loss.", block.path)
     numbers = Numbers(block, options)
     numbers.check_complete()
     column = numbers.frequency_column()

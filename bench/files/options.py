@@ -1,17 +1,20 @@
 """The settings that settle what a table or a trace leaves ambiguous. None is needed for a clear file."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from bench.errors import InputError
 from bench.files.fields import FileModel, Integer, Text
 from bench.files.headings import LEVEL_UNITS, level_unit
 from bench.files.numbers import DecimalMark
 from bench.files.text import quote
 from bench.files.units import unit_scale
+from bench.files.yamlfile import describe
 
 Ordinal = Annotated[Integer, Field(ge=1)]
+_Options = TypeVar("_Options", bound=FileModel)
 
 
 def setting(name: str, value: str) -> str:
@@ -78,3 +81,13 @@ class TableOptions(SheetOptions):
 class TraceOptions(SheetOptions):
     trace: Text | None = None  # its name or number; default: the first that holds data
     unit: Annotated[Text, AfterValidator(_level_unit)] | None = None  # of the levels
+
+
+def from_flags(model: type[_Options], **flags: str | None) -> _Options:
+    """Settings from the command line, where each is a flag of the same name."""
+    try:
+        return model.model_validate(flags)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        flag = f"--{str(problem['loc'][0]).replace('_', '-')}: " if problem["loc"] else ""
+        raise InputError(flag + describe(problem)) from None

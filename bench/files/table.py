@@ -106,7 +106,10 @@ def read_blocks(sheet: Sheet) -> list[Block]:
 
 def _is_header(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return len(filled) >= 2 and any(map(names_frequency, filled)) and not any(map(is_number, filled))
+    if len(filled) < 2 or any(map(is_number, filled)):
+        return False
+    # In `X Axis Units,Hz` the unit is a setting's value, not a heading.
+    return any(names_frequency(cell) and (at == 0 or not bare_unit(cell)) for at, cell in enumerate(filled))
 
 
 def _key_column(header: Row | None) -> int | None:
@@ -154,7 +157,8 @@ def _find_header(above: list[Row]) -> Row | None:
             if len(names) > 1 and not any(map(is_number, names)):
                 pairs = itertools.zip_longest(names, map(bare_unit, cells), fillvalue="")
                 cells = [f"{name} ({unit})".strip() if unit else name for name, unit in pairs]
-        if _is_header(cells):
+        is_prose = is_comment(written[0]) and len(split_heading(cells[0])[0].split()) > 2
+        if _is_header(cells) and not is_prose:
             return line, cells
     return None
 
