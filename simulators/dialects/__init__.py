@@ -1,0 +1,76 @@
+"""Each instrument family's command language. A dialect has the name of the driver that speaks it."""
+
+from simulators.dialects import (
+    counters,
+    generators,
+    hp_8560,
+    keysight_path,
+    keysight_x,
+    meters,
+    panels,
+    plain_path,
+    rs_analyzers,
+    supplies,
+    template,
+)
+from simulators.dialects.instrument import Instrument
+from simulators.faults import Faults
+from simulators.physics.world import World
+from simulators.spec import Device
+
+DIALECTS: dict[str, dict[str, type[Instrument]]] = {
+    "analyzer": {
+        "keysight-x": keysight_x.KeysightX,
+        "rs-fsw": rs_analyzers.RsFsw,
+        "rs-fsv": rs_analyzers.RsFsv,
+        "hp-8560": hp_8560.Hp8560,
+        "panel": keysight_x.PanelAnalyzer,
+    },
+    "power_meter": {
+        "keysight-meter": meters.KeysightMeter,
+        "rs-nrp": meters.RsNrp,
+        "panel": meters.PanelMeter,
+    },
+    "generator": {
+        "keysight-generator": generators.KeysightGenerator,
+        "rs-generator": generators.RsGenerator,
+        "panel": generators.PanelGenerator,
+    },
+    "counter": {"keysight-counter": counters.KeysightCounter, "panel": counters.PanelCounter},
+    "attenuator": {
+        "keysight-11713-attenuator": keysight_path.Keysight11713Attenuator,
+        "keysight-j7211": keysight_path.KeysightJ7211,
+        "minicircuits-attenuator": plain_path.MiniCircuitsAttenuator,
+        "flann": plain_path.Flann,
+        "template": template.TemplateAttenuator,
+        "panel": panels.PanelAttenuator,
+    },
+    "switch": {
+        "keysight-switch": keysight_path.KeysightSwitch,
+        "minicircuits-switch": plain_path.MiniCircuitsSwitch,
+        "template": template.TemplateSwitch,
+        "panel": panels.PanelSwitch,
+    },
+    "filter": {
+        "micro-lambda": plain_path.MicroLambda,
+        "template": template.TemplateFilter,
+        "panel": panels.PanelFilter,
+    },
+    "supply": {
+        "scpi-supply": supplies.ScpiSupply,
+        "fug": supplies.Fug,
+        "tdk-genesys": supplies.TdkGenesys,
+        "template": template.TemplateSupply,
+        "panel": supplies.ScpiSupply,
+    },
+}
+
+
+def build(device: Device, world: World, faults: Faults, speed: float) -> Instrument:
+    known = DIALECTS.get(device.role, {})
+    if device.dialect not in known:
+        raise ValueError(
+            f"{device.part.name}: no simulated {device.role} speaks {device.dialect}; "
+            f"there are {', '.join(known) or 'none'}."
+        )
+    return known[device.dialect](device, world, faults, speed)
