@@ -24,6 +24,7 @@ class Section:
 _TYPES = {
     "8494": Section("AG8494g", 11, 1),
     "8495": Section("AG8495g", 70, 10),
+    "8495K": Section("AG8495k", 70, 10),  # wired unlike the G and H
     "8496": Section("AG8496g", 110, 10),
     "8497": Section("AG8497k", 90, 10),
     "84904": Section("AG84904k", 11, 1),
@@ -114,8 +115,8 @@ def _sections(config: InstrumentConfig) -> list[Section]:
         raise ConfigError("sections", "list the types on outputs X and Y, such as `sections: [8494H, 8496H]`")
     sections = []
     for name in config.sections:
-        match = re.fullmatch(r"(?:AG)?(\d+)[A-Z]?", name.strip().upper())
-        if not match or match[1] not in _TYPES:
+        match = re.fullmatch(r"(?:AG)?((\d+)[A-Z]?)", name.strip().upper())
+        if not match or match[2] not in _TYPES:
             raise ConfigError("sections", f"the 11713 knows no type {name!r}. It knows {', '.join(_TYPES)}")
-        sections.append(_TYPES[match[1]])
+        sections.append(_TYPES.get(match[1], _TYPES[match[2]]))
     return sections
