@@ -14,7 +14,7 @@ from bench.errors import InputError
 from bench.files.caltable import CalibrationTable, Floats, directivity_from
 from bench.files.columns import Numbers
 from bench.files.fields import check_format
-from bench.files.losscolumns import LossReader
+from bench.files.losscolumns import LossReader, names_a_loss
 from bench.files.options import TableOptions, setting
 from bench.files.quantities import format_frequency, parse_date, parse_flag, parse_integer
 from bench.files.sheet import load, open_sheet
@@ -51,7 +51,7 @@ def calibration_from(blocks: list[Block], options: TableOptions) -> CalibrationT
     own_format = _own_format(block)
     correction = is_correction(block)
     _refuse_antenna(block)
-    if block.setting(*RBW_SETTINGS) and not own_format and options.column is None:
+    if block.setting(*RBW_SETTINGS) and not names_a_loss(block) and options.column is None:
         raise InputError("this is a spectrum analyzer's trace, not a table of loss.", block.path)
     numbers = Numbers(block, options)
     numbers.check_complete()
@@ -77,7 +77,7 @@ def calibration_from(blocks: list[Block], options: TableOptions) -> CalibrationT
         ordered(losses.directivity_db),
         date=_date(block, own_format),
         due=_parsed(block, block.setting(*_DUE), parse_date),
-        synthetic=_parsed(block, block.setting("synthetic"), parse_flag) or False,
+        synthetic=_is_synthetic(block),
         path=block.path,
         source=losses.source,
         notes=notes,
@@ -120,6 +120,15 @@ def _date(block: Block, own_format: bool) -> datetime.date | None:
         if own_format or block.mentions(r"^#\s*(?:date|дата)\s*:"):
             raise
         return None
+
+
+def _is_synthetic(block: Block) -> bool:
+    """Anything but a plain no counts, as in `# Synthetic: made from a formula`."""
+    found = block.setting("synthetic")
+    try:
+        return found is not None and parse_flag(found.value)
+    except ValueError:
+        return True
 
 
 def _refuse_antenna(block: Block) -> None:

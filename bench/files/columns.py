@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from bench.errors import InputError
 from bench.files.caltable import Floats
 from bench.files.decimals import DOUBTFUL, DecimalStyle, doubt, find_style
-from bench.files.headings import is_number, is_unit_of, names_frequency
+from bench.files.headings import is_number, is_unit_of, level_unit, names_frequency
 from bench.files.numbers import parse_number, plain_signs, split_number
 from bench.files.options import SheetOptions, setting
 from bench.files.quantities import SMALLEST_BARE_HZ, format_frequency, parse_integer
 from bench.files.table import Block, Column
 from bench.files.text import quote
-from bench.files.units import unit_key, unit_scale
+from bench.files.units import unit_scale
 
 HIGHEST_HZ = 2e12  # above any instrument, so the unit must be wrong
 
@@ -49,7 +49,7 @@ class Numbers:
         unit = column.unit or cell_unit(column)
 
         def same_unit(written: str) -> float:
-            if written and unit_key(written) != unit_key(unit):
+            if written not in ("", unit) and (level_unit(written) or written) != level_unit(unit):
                 raise ValueError(f"the unit {quote(written)} differs from the rest of the column.")
             return 1.0
 
@@ -92,7 +92,7 @@ class Numbers:
         self.require(
             values <= HIGHEST_HZ, lambda row: f"{format_frequency(values[row])} is too high. Check the unit."
         )
-        if not self._options.decimal and np.any(np.diff(values) < 0) and np.any(np.diff(values) > 0):
+        if not self._options.decimal and np.any(np.diff(values) < 0):
             self._refuse_doubtful(column)
         return np.round(values, 3)  # so that 9.4 GHz and 9400 MHz are the same float
 

@@ -28,7 +28,7 @@ _LEVEL_SPELLINGS = {
 LEVEL_UNITS = tuple(_LEVEL_SPELLINGS)
 _LEVELS = {unit_key(each): name for name, more in _LEVEL_SPELLINGS.items() for each in (name, *more.split())}
 _OTHER_UNIT = re.compile(
-    r"(?:db|дб)(?:i|и|\(?1?/\s?\w+\)?)|deg|degrees|град|°|rad|%|u|s|sec|ms|с|ohm|ом", re.I
+    r"(?:db|дб)(?:i|и|\(?1?/[\w ]+\)?)|deg|degrees|град|°|rad|%|u|s|sec|ms|с|ohm|ом|np|нп|ratio|раз", re.I
 )
 _FREQUENCY = re.compile(r"fre[qk]|stimulus|частот|^f$|^x$", re.I)
 _ABOUT_FREQUENCY = re.compile(r"unit|interp|offset|start|stop|cent|span|step|range|диапазон", re.I)
@@ -81,7 +81,8 @@ def split_heading(cell: str) -> tuple[str, str]:
         if is_unit(found[1]):
             return f"{cell[: found.start()]}{cell[found.end() :]}".strip(" ,"), found[1]
     for found in re.finditer(r"(?: in | в |[,_/ ] ?)", cell):
-        if is_unit(unit := cell[found.end() :]):
+        unit = cell[found.end() :]
+        if is_unit(unit) and (len(unit) > 1 or found[0] != " "):  # `Loss B` is not in volts
             return cell[: found.start()].strip(" ,"), unit
     return cell, ""
 

@@ -9,18 +9,19 @@ from bench.files.caltable import Floats, worst_vswr
 from bench.files.columns import Numbers, cell_unit, is_all_zero, is_numeric
 from bench.files.headings import is_unit_of, level_unit, names_frequency
 from bench.files.options import TableOptions, setting
-from bench.files.table import Column
+from bench.files.table import Block, Column
 from bench.files.text import fold, quote, suggest
 
 # The first that matches a heading names its role.
 _ROLES = {
-    "antenna": r"antenna.?factor|^a?cf$|^af$|антенн\w+ (?:фактор|коэф)|калибровки антенны",
+    "antenna": r"antenna.?factor|^a?cf$|^af$|антенн\w+ (?:фактор|коэф)|калибровки антенны"
+    r"|\bper.(?:m|f|1)|погонн",
     "phase": r"phase|\bdeg|^ang|angle|delay|фаз",
     "uncertainty": r"uncert|error|toler|погрешн|неопредел",
     "sigma": r"sigma|σ|\bstd|standard.dev|сигма|\bско\b",
     "vswr": r"swr|ксв",
     "directivity": r"directiv|направленност",
-    "isolation": r"isolat|развязк|изоляц",
+    "isolation": r"isolation|развязк|изоляц",
     "reflection": r"return.?loss|^rl$|reflect|отражен|обратн|возвратн",
     "index": r"^(?:№.*|#|n|no\.?|nr\.?|index|point|row|id|номер.*)$",
     "passive": r"coupl|insertion|^il$|переходн|вносим",
@@ -29,11 +30,12 @@ _ROLES = {
     "level": r"level|ampl|power|уровень|мощност|амплитуд",
     "plain": r"^$|mag|value|data|^y$|trace|^trc|значени|модуль",
 }
+LOSS_ROLES = ("loss", "passive", "gain", "s-parameter")
 _S_PARAMETER = re.compile(r"(?<![a-z])s(\d)_?(\d)(?!\d)", re.I)
 _REAL = re.compile(r"^re(?:\b|trc|mem|_)|real|[_ (\[]re\b", re.I)
 _IMAGINARY = re.compile(r"^im(?:\b|trc|mem|_)|imag|[_ (\[]im\b", re.I)
-_LINEAR = re.compile(r"^mag(?::|trc)|\(mag\)|lin", re.I)
-_LOGARITHMIC = re.compile(r"^db(?::|trc)|log", re.I)
+_LINEAR = re.compile(r"^mag(?::|trc)|\(mag\)|\blin(?:ear|mag)?\b|\bmlin\b", re.I)
+_LOGARITHMIC = re.compile(r"^db(?::|trc)|\bm?log", re.I)
 _NOISE_DB = 1.0  # a low-loss part can show this much apparent gain
 
 
@@ -70,6 +72,10 @@ def role_of(column: Column) -> str:
     return role
 
 
+def names_a_loss(block: Block) -> bool:
+    return any(role_of(column) in LOSS_ROLES for column in block.columns)
+
+
 class LossReader:
     def __init__(self, numbers: Numbers, frequency: Column, options: TableOptions, sign_is_defined: bool):
         self._numbers = numbers
@@ -82,6 +88,10 @@ class LossReader:
             if each is not frequency and not names_frequency(each.heading)
         ]
         self._roles = {each.number: role_of(each) for each in self._columns}
+        # An empty column of loss stays, so that no other is taken in its place.
+        self._columns = [
+            each for each in self._columns if each.first_cell or self._roles[each.number] in LOSS_ROLES
+        ]
         self._used: set[int] = set()
         self._notes: list[str] = []
 
@@ -109,7 +119,7 @@ class LossReader:
         paths = [each for each in self._having("s-parameter", "loss", "passive") if _path_of(each)]
         if options.ports:
             return self._on_path(options.ports, "ports")
-        candidates = self._having("loss", "passive", "gain", "s-parameter")
+        candidates = self._having(*LOSS_ROLES)
         if paths == candidates and {_path_of(each) for each in paths} == {(1, 2), (2, 1)}:
             return self._on_path((1, 2), "ports")
         if not candidates:

@@ -36,7 +36,7 @@ _HEADINGS = {
     "sigma_path_db": "ско_тракта",
     "sigma_attenuator_db": "ско_аттенюатора",
     "sigma_gain_db": "ско_усиления",
-    "note": "notes comment comments примечание комментарий",  # for people; not read
+    "note": "notes comment comments remark remarks примечание комментарий",  # for people; not read
 }
 COLUMNS = tuple(_HEADINGS)
 _BY_NAME = {name: key for key, more in _HEADINGS.items() for name in (key.removesuffix("_db"), *more.split())}
@@ -84,7 +84,7 @@ def read_readings(path: Path | str, options: SheetOptions = _NO_OPTIONS) -> list
     readings: list[Reading] = []
     for line, cells in rows:
         try:
-            if not readings and all(bare_unit(cell) or not cell for cell in cells):
+            if not readings and all(bare_unit(cell) or cell in _ABSENT for cell in cells):
                 reader.take_units(cells)
             elif len(cells) == 1 and not re.search(r"\d", cells[0]) and fold(cells[0]) not in _SIGNALS:
                 continue  # a subtitle or a signature, which holds no reading
@@ -151,7 +151,9 @@ class _RowReader:
 
     def take_units(self, cells: list[str]) -> None:
         self._units |= {
-            key: bare_unit(cell) for key, cell in zip(self._keys, cells, strict=False) if key and cell
+            key: bare_unit(cell)
+            for key, cell in zip(self._keys, cells, strict=False)
+            if key and bare_unit(cell)
         }
 
     def read(self, line: int, cells: list[str]) -> Reading:

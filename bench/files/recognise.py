@@ -10,7 +10,7 @@ from bench.files.calibration import calibration_from, is_correction
 from bench.files.caltable import CalibrationTable
 from bench.files.columns import Numbers, is_numeric
 from bench.files.headings import level_unit
-from bench.files.losscolumns import role_of
+from bench.files.losscolumns import LOSS_ROLES, role_of
 from bench.files.options import TableOptions, TraceOptions
 from bench.files.sheet import load, open_sheet
 from bench.files.table import Block, read_blocks
@@ -50,7 +50,7 @@ def _stated_kind(block: Block, options: TableOptions) -> FileKind | None:
     frequency = Numbers(block, options).frequency_column()
     columns = [each for each in block.columns if each is not frequency]
     roles = {role_of(each) for each in columns}
-    if roles & {"loss", "passive", "gain", "s-parameter", "antenna", "reflection", "vswr", "imaginary"}:
+    if roles & {*LOSS_ROLES, "antenna", "reflection", "vswr", "imaginary"}:
         return "calibration"
     units = {level_unit(stated_unit(block, each)) for each in columns}
     if block.setting(*RBW_SETTINGS) or units - {None, "dB"} or "level" in roles:

@@ -117,7 +117,7 @@ def _find_delimiter(text: str, path: Path) -> str:
         for line in sample:
             numeric = [cell for cell in _split(line, delimiter) if split_number(cell[:50])]
             whole = [cell for cell in numeric if is_number(cell)]
-            torn = any(re.search(r"[;\t,|]|\d \s*-?\d", cell) for cell in numeric if cell not in whole)
+            torn = any(re.search(r"[;\t,|]|\d \s*[-−–+]?\d", cell) for cell in numeric if cell not in whole)
             good += len(whole) >= 2 and not torn
         return good, any(delimiter in line.strip() for line in sample)
 

@@ -3,7 +3,7 @@
 import array
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from bench.files.sheet import Row, Sheet, is_comment
 from bench.files.text import fold, quote
 
 _BLOCK_START = re.compile(r"(?:trace|scan|window|channel) ?\d+:?$|begin\b|data$|values$|trace data", re.I)
+_FOOTER = re.compile(r":$|^(?:total|sum|mean|average|min|max|temp|итог|всего|средн|мин|макс|темп)", re.I)
 _PLAIN = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?").fullmatch
 _BATCH_ROWS = 20_000
 # FieldFox parts a setting from its value with a space only.
@@ -58,7 +59,7 @@ class Block:
     above: tuple[Row, ...]
     settings: dict[str, Setting]  # by folded name; a later block inherits the first one's
     header_line: int | None
-    columns: tuple[Column, ...]  # without the empty ones
+    columns: tuple[Column, ...]  # without those that have neither heading nor cells
     lines: Sequence[int]
     ended: bool  # by an END row
 
@@ -89,8 +90,11 @@ def read_blocks(sheet: Sheet) -> list[Block]:
     while first is not None:
         if len(blocks) == TABLE_BLOCKS:
             raise InputError(f"more than the limit of {TABLE_BLOCKS} tables.", sheet.path, first[0])
-        header = _find_header(above)
-        _refuse_broken_rows(sheet, [row for row in above[-1:] if row != header], strict=False)
+        header = _find_header(above) or _unfamiliar_header(above, first)
+        if header:
+            _refuse_broken_rows(sheet, [row for row in above if row[0] > header[0]], _has_value)
+        else:
+            _refuse_broken_rows(sheet, above[-1:], _is_mistyped)
         texts, lines, stop = _read_numbers(itertools.chain([first], rows), header)
         below, first = _read_above(sheet, [stop]) if stop else ([], None)
         ended = stop is not None and stop[1][0].lower() == "end"
@@ -99,7 +103,7 @@ def read_blocks(sheet: Sheet) -> list[Block]:
         line = header[0] if header else None
         blocks.append(Block(sheet.path, sheet.delimiter, tuple(above), settings, line, columns, lines, ended))
         if not any(_BLOCK_START.match(cells[0]) for _, cells in below) and not _find_header(below):
-            _refuse_broken_rows(sheet, below, strict=first is not None)
+            _refuse_broken_rows(sheet, below, _is_no_footer if first is None else any)
         above = below
     return blocks
 
@@ -113,7 +117,7 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def _key_column(header: Row | None) -> int | None:
-    return next(at for at, cell in enumerate(header[1]) if names_frequency(cell)) if header else None
+    return next((at for at, cell in enumerate(header[1]) if names_frequency(cell)), 0) if header else None
 
 
 def _is_data(cells: list[str], key: int | None) -> bool:
@@ -146,21 +150,31 @@ def _is_units(cells: list[str]) -> bool:
 
 def _find_header(above: list[Row]) -> Row | None:
     """The last row of headings, joined with a row of units under it."""
-    # Instruments put a few settings, but never a row of settings with a number, under their headings.
+    values_below = False
     for at in range(len(above) - 1, -1, -1):
         line, written = above[at]
         cells = uncommented(written)
-        if not is_comment(written[0]) and any(map(is_number, cells[1:])):
-            return None if at < len(above) - 1 else _find_header(above[:at])
         if _is_units(cells) and at > 0:
             names = uncommented(above[at - 1][1])
             if len(names) > 1 and not any(map(is_number, names)):
                 pairs = itertools.zip_longest(names, map(bare_unit, cells), fillvalue="")
                 cells = [f"{name} ({unit})".strip() if unit else name for name, unit in pairs]
         is_prose = is_comment(written[0]) and len(split_heading(cells[0])[0].split()) > 2
-        if _is_header(cells) and not is_prose:
+        # With settings between it and the numbers, a row that names no unit is a setting itself.
+        is_sure = not values_below or (not is_comment(written[0]) and any(split_heading(c)[1] for c in cells))
+        if _is_header(cells) and is_sure and not is_prose:
             return line, cells
+        values_below = values_below or (not is_comment(written[0]) and _has_value(written))
     return None
+
+
+def _unfamiliar_header(above: list[Row], first: Row) -> Row | None:
+    """Words right above the numbers are their headings, even if none of them says frequency."""
+    if not above:
+        return None
+    cells = above[-1][1]
+    fits = len(cells) == len(first[1]) and not any(map(split_number, cells))
+    return above[-1] if fits and not is_comment(cells[0]) and "unit" not in cells[0].lower() else None
 
 
 def _read_numbers(rows: Iterator[Row], header: Row | None) -> tuple[list[str], Sequence[int], Row | None]:
@@ -195,13 +209,22 @@ def _read_numbers(rows: Iterator[Row], header: Row | None) -> tuple[list[str], S
     return ["\n".join(piece) for piece in pieces], lines, stop
 
 
-def _refuse_broken_rows(sheet: Sheet, rows: list[Row], *, strict: bool) -> None:
+def _has_value(cells: list[str]) -> bool:
+    return any(map(is_number, cells[1:])) or _looks_torn(cells[0])
+
+
+def _is_mistyped(cells: list[str]) -> bool:
+    return _has_value(cells) and re.match(r"$|#|\D?\d|nan$|inf$|n/a$", cells[0], re.I) is not None
+
+
+def _is_no_footer(cells: list[str]) -> bool:
+    return _has_value(cells) and not _FOOTER.search(cells[0])
+
+
+def _refuse_broken_rows(sheet: Sheet, rows: list[Row], is_broken: Callable[[list[str]], bool]) -> None:
     """A mistyped row must not pass for a title or a signature. Amid numbers, any text is refused."""
     for line, cells in rows:
-        if is_comment(cells[0]):
-            continue
-        mistyped = re.match(r"$|#|\D?\d|nan$|inf$", cells[0], re.I) and any(map(is_number, cells[1:]))
-        if strict or mistyped or (len(cells) == 1 and len(cells[0]) < 40 and _looks_torn(cells[0])):
+        if not is_comment(cells[0]) and is_broken(cells):
             what = f"{quote(cells[0])} is not a frequency" if cells[0] else "the frequency is missing"
             raise InputError(
                 f"{what}. Correct this row, or begin it with # to leave it out.", sheet.path, line
@@ -223,12 +246,13 @@ def _name_columns(
     if header and len(headings) == unit_cells.count(False):  # the columns of units have no headings
         named = iter(headings)
         headings = ["" if is_units else next(named) for is_units in unit_cells]
+    texts = texts + ["\n" * (len(lines) - 1)] * (len(headings) - len(texts))
     columns: list[Column] = []
     for at, text in enumerate(texts):
         heading = headings[at] if at < len(headings) else ""
-        if unit_cells[at] and columns:
+        if at < len(unit_cells) and unit_cells[at] and columns:
             columns.append(_with_units(columns.pop(), text))
-        elif text.strip("\n"):
+        elif heading or text.strip("\n"):
             # Copper Mountain and the ENA add a column of zeros to a trace of real values.
             if header and at >= len(headings) and (extra := re.search(r"(?m)^[-+.,0]*[1-9].*", text)):
                 cause = f"{quote(extra[0])} stands beyond the last heading."

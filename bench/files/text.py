@@ -74,6 +74,9 @@ def decode(content: bytes, path: Path) -> str:
             cause = "the text is damaged or mixes encodings here. Save the file again as UTF-8."
             raise InputError(cause, path, line) from None
         text = content.decode(_code_page(content), errors="replace")
+    if "\0" in text and (hole := re.search(r"[\d.]\0+[\d.]", text)):
+        cause = "a number is broken by NUL bytes: the file is damaged. Save it again."
+        raise InputError(cause, path, text.count("\n", 0, hole.start()) + 1)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for old, new in _REPLACED.items():
         text = text.replace(old, new)
@@ -110,7 +113,9 @@ def _code_page(content: bytes) -> str:
     A statistical detector needs more than the two or three words that such a file holds.
     """
     sample = content[:_SAMPLE]
-    if len(re.findall(rb"[\x80-\xaf]{3}", sample)) > len(re.findall(rb"[\xc0-\xdf]|[\xf2-\xff]", sample)):
+    # Most letters of the DOS page lie where Windows has rare signs, and the reverse.
+    dos_letters = len(re.findall(rb"[\x80-\x83\x86-\x90\xa1-\xa7\xa9\xaa\xac-\xaf]", sample))
+    if dos_letters > 2 + len(re.findall(rb"[\xc0-\xdf\xf2-\xff]", sample)):
         return "cp866"
     lone = rb"[A-Za-z][\xc0-\xff](?![\xc0-\xff])|(?<![\xc0-\xff])[\xc0-\xff][A-Za-z]|\d ?\xd7 ?\d"
     if len(re.findall(lone, sample)) > len(re.findall(rb"[\xc0-\xff]{2,}", sample)):

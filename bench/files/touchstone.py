@@ -66,6 +66,10 @@ class _Layout:
                     cause = "the frequencies must rise from zero or above, and this one does not."
                     raise InputError(cause, self.path, line)
                 previous = frequency
+            # Version 1 never parts a pair, which tells three rows of one port from one row of two.
+            if "version" not in self.keywords and len(values) % 2 == bool(point):
+                point = point or values
+                break
             point += values
             if len(point) > size:
                 break

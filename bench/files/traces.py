@@ -259,7 +259,7 @@ def _quantity(block: Block, names: tuple[str, ...], kind: Kind) -> float | None:
         return None
     number, unit = parts
     beside = found.values[1] if len(found.values) > 1 else ""
-    if not unit and block.delimiter == "," and beside[:1].isdigit():
+    if not unit and block.delimiter == "," and beside[:1].isdigit() and beside != number:
         raise InputError(
             f"{quote(number + ',' + beside)} is parted by its decimal comma.", block.path, found.line
         )

@@ -17,6 +17,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _NO_SPACE = re.compile(r"\s*(?:- +)?([^\W\d][\w -]*):(?![\s:/\\]|$)")
 _OPENING_QUOTES, _CLOSING_QUOTES = "“”„‘’", "”“’‘\"'"
+_TOO_DEEP = f"nested deeper than the limit of {YAML_DEPTH} levels."
 _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "timestamp", "seq", "map")
 }
@@ -52,8 +53,9 @@ def read_tree(path: Path) -> Node:
 
 def _mend_layout(text: str) -> str:
     """Undo what editors and word processors do to indentation and list dashes."""
-    text = re.sub(r"(?m)[ \t]+$", "", text) if len(text) < 65_536 and "\t" in text else text
-    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text) if "\t" in text else text
+    if "\t" in text:
+        text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
+        text = re.sub(r"(?m)^ *\t[ \t]*#", "#", text)
     # A tab's width matters only where other lines are indented with spaces.
     if "\n\t" in text and "\n " not in text:
         text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
@@ -67,6 +69,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str], path: Path) -> 
     if "\t" in lines[at][: len(lines[at]) - len(lines[at].lstrip())]:
         return InputError("this line is indented with a tab. Indent with spaces only.", path, at + 1)
     context = error.context or ""
+    if "nesting" in problem:
+        return InputError(_TOO_DEEP, path, at + 1)
     if "escape" in problem or "hexdecimal" in problem:
         cause = "a backslash has a meaning inside double quotes. Put a Windows path in single quotes."
         return InputError(cause, path, at + 1)
@@ -92,6 +96,7 @@ class _Builder:
 
     def __init__(self, text: str, path: Path) -> None:
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self._lines = text.split("\n")
         self._path = path
         self._anchors: dict[str, Node] = {}
         self._values = 0
@@ -136,7 +141,7 @@ class _Builder:
     def _count(self, values: int, depth: int, line: int) -> None:
         self._values += values
         if depth > YAML_DEPTH:
-            raise self._error(f"nested deeper than the limit of {YAML_DEPTH} levels.", line)
+            raise self._error(_TOO_DEEP, line)
         if self._values > YAML_VALUES:
             raise self._error(f"more than the limit of {YAML_VALUES} values, with aliases expanded.", line)
 
@@ -147,7 +152,7 @@ class _Builder:
             raise self._error(f"{cause} Put a Windows path in single quotes.", line)
         if event.style:
             return text
-        if event.end_mark.line > event.start_mark.line and (found := re.search(r"\b\w+:[-−\w]", text)):
+        if event.end_mark.line > event.start_mark.line and (found := re.search(r"\b[^\W\d]\w*:[-−\w]", text)):
             raise self._error(f"put a space after the colon in {quote(found[0])}.", line)
         if text and text[0] in _OPENING_QUOTES:
             inner = text[1:-1]
@@ -185,6 +190,8 @@ class _Builder:
             key = name.value.strip()
             if item.value is None and (found := _NO_SPACE.match(key)):  # {harmonic:2}
                 key, item = found[1], Node(key[found.end() :], name.line)
+            elif item.value is None and not self._colon_follows(event):
+                raise self._error(f"{quote(key)} has no colon. Write 'key: value'.", name.line)
             if key in own:
                 cause = f"the key {quote(key)} is given twice, on lines {own[key].line} and {name.line}."
                 raise self._error(f"{cause} Keep one.", name.line)
@@ -196,3 +203,9 @@ class _Builder:
                     raise self._error("'<<' takes a mapping or a list of mappings.", name.line)
                 merged = source.value | merged
         return merged | own
+
+    def _colon_follows(self, event: Any) -> bool:
+        """YAML takes `{a: 1, b 2}` to hold a key "b 2" with no value, which would be dropped unseen."""
+        end = event.end_mark
+        line: str = self._lines[end.line] if end.line < len(self._lines) else ""
+        return line[end.column : end.column + 80].lstrip().startswith(":")
