@@ -114,6 +114,8 @@ class Driver:
         self._restored = False
         found = self.identify()
         words = f"{found.maker} {found.model} {found.serial} {found.firmware}"
+        if not (words.isascii() and words.isprintable()):
+            raise self.unreadable(words, "an identity")
         found = replace(found, simulated="SIMULATED" in words.upper())
         if _letters(self.config.model) not in _letters(words):
             raise IdentityError(self.name, f"expected model {self.config.model}, but found {brief(words)}")

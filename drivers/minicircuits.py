@@ -15,8 +15,6 @@ class MiniCircuits(Driver):
     def identify(self) -> Identity:
         model = self.ask_identity().removeprefix("MN=")
         serial = self.query_past_blanks("SN?")
-        if not (serial.isascii() and serial.isprintable()):
-            raise self.unreadable(serial, "a serial number")
         return Identity("Mini-Circuits", model, serial.removeprefix("SN="))
 
     def command(self, text: str) -> None:

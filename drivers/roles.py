@@ -120,6 +120,11 @@ class Filter(PathInstrument, Protocol):
     def tune(self, frequency_hz: float) -> None: ...
 
 
+class HandFilter(Filter, Protocol):
+    def track(self) -> None:
+        """From now until the next tune(), a person turns it together with the receiver."""
+
+
 @dataclass(frozen=True)
 class AttenuatorAbilities:
     """Settings run from 0 to the maximum in equal steps."""

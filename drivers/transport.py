@@ -7,10 +7,11 @@ reader takes `#0` for an empty trace and slows a hundredfold on data that hold l
 import re
 import select
 import socket
+import sys
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, redirect_stdout, suppress
 from typing import Any
 
 from drivers.address import canonical_address, parse_address
@@ -136,7 +137,9 @@ class VisaPort:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the buses that this address does not use
             manager = pyvisa.ResourceManager(self._config.visa_library)
-        self._resource = manager.open_resource(self._spelling(), open_timeout=self._timeout_ms)
+        # PyVISA-py's HiSLIP client prints a remark, which would spoil a JSON document.
+        with redirect_stdout(sys.stderr) if self._kind == "hislip" else nullcontext():
+            self._resource = manager.open_resource(self._spelling(), open_timeout=self._timeout_ms)
         self._set("timeout", self._timeout_ms)
         if self._kind == "socket":
             self._tune_socket()
@@ -196,16 +199,16 @@ class VisaPort:
         left_s = self._deadline - time.monotonic()
         if len(self._buffer) > _MAX_REPLY_BYTES:
             raise PortError("the reply never ends")
-        if left_s <= 0:
-            raise TimeoutError
         if self._socket:
             # Asking only for what has arrived makes the time-out a deadline, and shows a closed
             # peer at once, where PyVISA-py would spin until the time-out.
-            if not select.select([self._socket], [], [], left_s)[0]:
+            if not select.select([self._socket], [], [], max(left_s, 0.0))[0]:
                 raise TimeoutError
             count = self._socket.recv_into(self._peeked, 0, socket.MSG_PEEK)
             if not count:
                 raise PortError("the instrument closed the connection")
+        elif left_s <= 0:
+            raise TimeoutError
         else:
             self._set("timeout", self._timeout_ms)
             self._set("read_termination", ending)

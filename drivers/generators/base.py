@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 from drivers.base import digits
-from drivers.errors import RefusedError
+from drivers.errors import ReadBackError, RefusedError
 from drivers.output import Output
 from drivers.positioner import Positioner
 from drivers.scpi import Scpi
@@ -50,7 +50,9 @@ class ScpiGenerator(Positioner[Cw], Output, Scpi):
         return self.flag(self.link.query(f"{self.output}?"))
 
     def restore(self) -> None:
-        self.ask(f"{self.mode} CW")
+        (mode,) = self.ask(f"{self.mode} CW", f"{self.mode}?")
+        if not mode.upper().startswith(("CW", "FIX")):  # two names for one mode
+            raise ReadBackError(self.name, f"its frequency mode was set to CW but reads {mode!a}")
 
     def read_state(self) -> Cw:
         hz, dbm, on = self.ask(*self._queries(), f"{self.output}?")

@@ -3,9 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Literal
 
 from drivers.base import channel_of, digits
 from drivers.config import InstrumentConfig
+from drivers.errors import ReadBackError, StateLostError
 from drivers.scpi import Scpi, count_queries, queries
 
 _PRESET_S = 10.0
@@ -17,6 +19,7 @@ _INFINITY = 9.9e37
 class ScpiMeter(Scpi, ABC):
     keys = frozenset({"channel"})
     _table: Mapping[str, str] = {}
+    _zero: Literal["unknown", "held", "lost"] = "unknown"
 
     @classmethod
     def validate(cls, config: InstrumentConfig) -> None:
@@ -34,6 +37,8 @@ class ScpiMeter(Scpi, ABC):
         """The last of them gives the power."""
 
     def prepare(self) -> None:
+        self._zero = "unknown"
+
         def exchange() -> None:
             self.ask("*RST", "*OPC?", extra_s=_PRESET_S)
             self.restore()
@@ -42,15 +47,25 @@ class ScpiMeter(Scpi, ABC):
         self.repeat(exchange, restore=False)
 
     def restore(self) -> None:
+        if self._zero == "held":
+            try:
+                self.confirm_table(self._table, self.ask(*queries(self._table)))
+            except ReadBackError:
+                self._zero = "lost"
         self._table = self.apply(self.standing())
 
     def zero(self) -> None:
         command = f":CAL{self.sensor}:ZERO:AUTO ONCE"
         self.repeat(lambda: self.flag(self.ask(command, "*OPC?", extra_s=_ZERO_S)[0]))
+        self._zero = "held"
 
     def read_w(self, frequency_hz: float) -> float:
         self.require_frequency(frequency_hz)
-        return self.repeat(lambda: self._read_w(frequency_hz))
+        power_w = self.repeat(lambda: self._read_w(frequency_hz))
+        # Settings can be put back under RF, but a zero cannot, and its error would pass for a weak spur.
+        if self._zero == "lost":
+            raise StateLostError(self.name, "it restarted and lost its zero. Zero it again with RF off")
+        return power_w
 
     def _read_w(self, frequency_hz: float) -> float:
         frequency = f":SENS{self.sensor}:FREQ"

@@ -56,7 +56,7 @@ class ScpiSupply(SupplyDriver, Scpi):
         # mainframe, so there it stays armed.
         if self.config.watchdog_s is not None and not self.config.channel:
             with suppress(InstrumentError):
-                self.once(lambda: self.ask(":OUTP:PROT:WDOG OFF"))
+                self.once(lambda: self.flag(self.link.query(":OUTP:PROT:WDOG OFF;:OUTP:PROT:WDOG?")))
 
     def off_commands(self) -> tuple[str, ...]:
         return (self._set(":OUTP", "OFF"),)

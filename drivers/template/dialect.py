@@ -80,7 +80,7 @@ class Templated(Driver):
         reply = self.query_past_blanks(self.commands[key])
         if (value := pattern.read(reply)) is None:
             raise self.unreadable(reply, f"{pattern.before}<number>{pattern.after}")
-        if abs(value) / pattern.scale > 9e37:
+        if abs(value) > 1e30:  # 9.91E37, in whatever unit
             raise ReadBackError(self.name, f"it gives {reply}, which means that it has no valid value")
         return value
 

@@ -51,7 +51,7 @@ def test_a_vendor_visa_may_know_an_alias():
     [
         ("TCPIP::localhost::5025::SOCKET", "tcpip0::127.0.0.1::5025::socket", "TCPIP::[::1]::5025::SOCKET"),
         (
-            "TCPIP::Sa.Lab::INSTR",
+            "TCPIP::SA::INSTR",
             "TCPIP::sa::inst0",
             "TCPIP::sa::hislip0",
             "TCPIP::sa::5025::SOCKET",
@@ -85,7 +85,8 @@ def test_loopback():
 
 def test_planning_a_bench_never_loads_visa():
     code = (
-        "import sys; from drivers import address, catalog, traffic; from drivers.config import InstrumentConfig\n"
+        "import sys; from drivers import address, catalog, traffic\n"
+        "from drivers.config import InstrumentConfig\n"
         "for name in catalog.NAMES:\n"
         "    if role := catalog.role_of(name):\n"
         "        sections = ('8494H',) if '11713' in name else ()\n"

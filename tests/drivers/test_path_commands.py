@@ -199,7 +199,11 @@ def test_generator_gets_its_settings_back_but_never_its_rf(driver, identity, sou
     set_hz, set_dbm = f"{source}:FREQ:CW 9400000001", f"{level} -7.25"
     wanted = "9.400000001E9", "-7.25"
     with script.expect(
-        *[EMPTY_QUEUE, scpi(f"{source}:FREQ:MODE CW"), scpi(f"{cw};:OUTP:STAT?", "1e9", "0", "0")],
+        *[
+            EMPTY_QUEUE,
+            scpi(f"{source}:FREQ:MODE CW;{source}:FREQ:MODE?", "CW"),
+            scpi(f"{cw};:OUTP:STAT?", "1e9", "0", "0"),
+        ],
         scpi(f"{cw};{set_dbm};{set_hz};*OPC?;{cw};:OUTP:STAT?", "1e9", "0", "1", *wanted, "0"),
         *[scpi(f"{cw};:OUTP:STAT?", *wanted, "0"), scpi(":OUTP:STAT ON;*OPC?;:OUTP:STAT?", "1", "1")],
     ):

@@ -24,7 +24,7 @@ def test_scpi_supply_arms_its_watchdog_before_on_and_disarms_it_after_off():
         *[EMPTY_QUEUE, SETPOINTS, scpi(STATE, "0", "0", "0", "0"), SETPOINTS],
         *table([":OUTP:PROT:WDOG:DEL 10", ":OUTP:PROT:WDOG ON"], ["+1.0E+1", "1"]),
         *[scpi(":OUTP ON;:OUTP?", "1"), scpi(STATE, "1", "150.4", "0.2", "+0")],
-        *[(":OUTP OFF;:OUTP?", "0"), scpi(":OUTP:PROT:WDOG OFF")],
+        *[(":OUTP OFF;:OUTP?", "0"), (":OUTP:PROT:WDOG OFF;:OUTP:PROT:WDOG?", "0")],
     ):
         supply.set_output(150.5, 0.25)
         supply.output_on()

@@ -53,9 +53,9 @@ def test_silence_is_a_time_out_and_the_cap_shortens_it(protocol):
     with (
         serving(lambda message: None, protocol) as address,
         linked(address, NEVER_S, timeout_cap_s=0.2) as link,
+        pytest.raises(LinkError, match=r"DUT: no reply to 'X\?': timed out after 0.2 s"),
     ):
-        with pytest.raises(LinkError, match=r"DUT: no reply to 'X\?': timed out after 0.2 s"):
-            link.query("X?", extra_s=NEVER_S)
+        link.query("X?", extra_s=NEVER_S)
 
 
 def test_vxi11_is_cleared_on_opening_and_a_reply_may_end_by_the_bus_alone():
@@ -116,9 +116,9 @@ def test_an_endless_reply_is_cut_off():
     with (
         serving(lambda message: itertools.repeat(bytes(1 << 20))) as address,
         linked(address, NEVER_S) as link,
+        pytest.raises(LinkError, match="never ends"),
     ):
-        with pytest.raises(LinkError, match="never ends"):
-            link.query("X?")
+        link.query("X?")
 
 
 def test_a_refused_connection_fails_at_opening():
