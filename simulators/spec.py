@@ -72,9 +72,8 @@ class Device:
     dialect: str
     model: str = ""
     range_hz: tuple[float, float] | None = None
-    noise_dbm: Curve | None = (
-        None  # analyzer: mean noise in 1 Hz at 0 dB attenuation; meter: rms of a reading
-    )
+    # Analyzer: mean noise in 1 Hz at 0 dB attenuation. Power meter: the rms noise of a reading.
+    noise_dbm: Curve | None = None
     sigma_gain_db: float = 0.0  # receiver: frequency response, beside part.sigma_db for the reading
     max_level_dbm: float | None = None  # power meter: the top of its measuring range
     max_switching_dbm: float | None = None  # switch: moving it under more is damage

@@ -71,6 +71,8 @@ class KeysightCounter(Scpi):
         frequency_hz = self._counter.read_hz(self._burst) if self._connected else None
         self._result_hz = NOT_A_NUMBER if frequency_hz is None else frequency_hz
         self._read_at_s = self.world.time.now_s + (self._timeout_s if frequency_hz is None else COUNT_S)
+        if frequency_hz is None and "532" in self.model:
+            self.report(ScpiError(321))
 
     @command("ABORt")
     def _abort(self) -> None:

@@ -129,7 +129,8 @@ class KeysightSwitch(SwitchRole, SwitchDriver):
 
     def wire_up(self) -> None:
         super().wire_up()
-        lists = self.device.positions or {position: str(100 + position) for position in range(1, 11)}
+        first = 100 * int(self.device.channel or 1)
+        lists = self.device.positions or {position: str(first + position) for position in range(1, 11)}
         self._positions = {
             position: frozenset(channel_list(f"(@{text.strip('(@) ')})") if text.strip("(@) ") else ())
             for position, text in lists.items()
@@ -149,10 +150,10 @@ class KeysightSwitch(SwitchRole, SwitchDriver):
     def _move(self, closed: frozenset[int]) -> None:
         own = closed & self._own
         position = next((position for position, channels in self._positions.items() if channels == own), None)
-        if not all(self.powered(str(channel // 100)) for channel in closed ^ self._closed) or self.select(
-            position
-        ):
-            self._closed = closed
+        powered = all(self.powered(str(channel // 100)) for channel in closed ^ self._closed)
+        if powered and not self.select(position):
+            closed = closed - own | self._positions.get(self.rested_at, frozenset())
+        self._closed = closed
 
     @command("ROUTe:CLOSe")
     def _close(self, text: str) -> None:

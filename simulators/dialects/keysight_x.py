@@ -86,6 +86,7 @@ class KeysightX(ScpiAnalyzer):
         "scale": ranged("DISPlay:WINDow#:TRACe:Y[:SCALe]:PDIVision", 10, 0.1, 20, DECIBELS),
         "spacing": one_of("DISPlay:WINDow#:TRACe:Y[:SCALe]:SPACing", "LOGarithmic", "LINear"),
         "offset": ranged("DISPlay:WINDow#:TRACe:Y[:SCALe]:RLEVel:OFFSet", 0, 0, 0, DECIBELS),
+        "external_gain": ranged("[SENSe:]CORRection:SA[:RF]:GAIN", 0, 0, 0, DECIBELS),
         "corrections": switched("[SENSe:]CORRection:CSET:ALL[:STATe]"),
     }
     registers: ClassVar[dict[str, str]] = {

@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 from simulators.dialects.instrument import NOT_A_NUMBER
-from simulators.dialects.scpi import Later, Option, Scpi, command, one_of, ranged, switched
+from simulators.dialects.scpi import Later, Option, Reply, Scpi, command, one_of, ranged, switched
 from simulators.dialects.scpi_syntax import (
     DECIBELS,
     HERTZ,
@@ -154,6 +154,15 @@ class KeysightMeter(Meter):
         "trigger_delay": switched("TRIGger#[:SEQuence#]:DELay:AUTO", True),
     }
 
+    def execute(self, keywords: list[str], query: bool, parameters: str) -> Reply:
+        """The suffix of the first keyword names the sensor, and only one is plugged in."""
+        root = keywords[0].rstrip("1234")
+        if not root.startswith(("*", "SYST", "STAT", "FORM")):
+            if (keywords[0][len(root) :] or "1") != (self.device.channel or "1"):
+                raise ScpiError(-241, "no sensor on this channel")
+            keywords = [root, *keywords[1:]]
+        return super().execute(keywords, query, parameters)
+
     def option_changed(self, name: str) -> None:
         if name in ("offset", "duty"):  # giving a correction switches it on
             self.stored[f"{name}_on"] = "1"
@@ -172,22 +181,22 @@ class KeysightMeter(Meter):
         if text.upper() == "ONCE" or flag(text):
             raise ScpiError(-231, "CAL ERROR")  # the sensor is on the bench, not on the 1 mW reference
 
-    @command("FETCh#[:SCALar][:POWer:AC]?")
+    @command("FETCh#[:SCALar][:POWer][:AC]?")
     def _fetch(self) -> Later:
         return self.fetch()
 
-    @command("READ#[:SCALar][:POWer:AC]?")
+    @command("READ#[:SCALar][:POWer][:AC]?")
     def _read(self) -> Later:
         if self.stored["trigger"] != "IMM":
             raise ScpiError(-214)
         self.initiate()
         return self.fetch()
 
-    @command("CONFigure#[:SCALar][:POWer:AC]")
+    @command("CONFigure#[:SCALar][:POWer][:AC]")
     def _configure(self, text: str = "") -> None:
         self.stored |= {"continuous": "0", "trigger": "IMM", "auto_count": "1", "averaging": "1"}
 
-    @command("MEASure#[:SCALar][:POWer:AC]?")
+    @command("MEASure#[:SCALar][:POWer][:AC]?")
     def _measure(self, text: str) -> Later:
         self._configure()
         return self._read()

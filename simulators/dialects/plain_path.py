@@ -47,7 +47,7 @@ class MiniCircuitsAttenuator(AttenuatorRole, MiniCircuits):
         if not match:
             return None
         channel = match[1] or "1"
-        own = channel == (self.device.channel or "1")
+        own = channel == (self.device.channel or "1").upper().translate(str.maketrans("ABCDEFGH", "12345678"))
         if match[2] is None:
             return f"{self.attenuation_db if own else self._others_db.get(channel, 0.0):.2f}"
         if (wanted_db := float(match[2])) < 0:
@@ -62,7 +62,7 @@ class MiniCircuitsAttenuator(AttenuatorRole, MiniCircuits):
 class MiniCircuitsSwitch(SwitchRole, MiniCircuits):
     """The model names how many switches the box holds, and of what kind. One is on the bench."""
 
-    default_model = "RC-1SP6T-A12"
+    default_model = "RC-2SP6T-A12"
 
     def wire_up(self) -> None:
         super().wire_up()

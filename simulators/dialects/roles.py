@@ -44,9 +44,11 @@ class AttenuatorRole(Instrument):
 class SwitchRole(Instrument):
     def wire_up(self) -> None:
         self.switch = self.world.switches[self.name]
+        self.rested_at = 1  # the last position that it was really sent to
 
     def restart(self) -> None:
         super().restart()
+        self.rested_at = 1
         self.world.move_switch(self.name, 1)
 
     def done_at_s(self) -> float:
@@ -54,11 +56,13 @@ class SwitchRole(Instrument):
 
     def select(self, position: int | None) -> bool:
         """False if the switch is stuck and its read-back shows that."""
-        moves = position not in (None, self.switch.target)
+        moves = position not in (None, self.rested_at)
         if moves and (fault := self.faults.take("stuck_switch", self.device)):
+            self.world.move_switch(self.name, self.rested_at)  # it may have been told to open first
             if fault.silent:
                 self.switch.reported = position
             return fault.silent
+        self.rested_at = position or self.rested_at
         self.world.move_switch(self.name, position)
         return True
 
@@ -140,10 +144,14 @@ class SupplyRole(Instrument):
     def interlock_reply(self, text: str) -> str | None:
         """The answer to the bench's own interlock query, if this message is that."""
         commands = self.device.commands
-        if "interlock" not in commands or text.upper() != commands["interlock"].strip().upper():
+        if "interlock" not in commands or _words(text) != _words(commands["interlock"]):
             return None
         if_open = commands.get("interlock_open", "1")
         return if_open if self.world.open_interlocks else "1" if if_open.strip() == "0" else "0"
 
     def _measured(self, value: float) -> float:
         return self.reading(value * (1 + self.READ_BACK_SIGMA * self._rng.standard_normal()))
+
+
+def _words(text: str) -> list[str]:
+    return text.upper().lstrip(": ").split()

@@ -15,8 +15,8 @@ Handler = Callable[[Any, str], Reply]
 Method = TypeVar("Method", bound=Callable[..., Reply])
 
 QUEUE_LENGTH = 30
-OPERATION_COMPLETE, POWER_ON = 1, 128
-_ERROR_BITS = {1: 32, 2: 16, 3: 8, 4: 4}  # of the event register, by the hundreds of the error's code
+OPERATION_COMPLETE, DEVICE_ERROR, POWER_ON = 1, 8, 128
+_ERROR_BITS = {1: 32, 2: 16, 4: 4}  # of the event register, by the hundreds of the error's code
 
 
 def command(*patterns: str) -> Callable[[Method], Method]:
@@ -83,20 +83,17 @@ class Scpi(Instrument):
         self._reset()
 
     def respond(self, text: str) -> Exchange:
-        tree, replies, block_bytes = _table(self._dialect), list[bytes](), 0
+        replies, block_bytes = list[bytes](), 0
         if refusing := self.malfunctions():
             self.report(ScpiError(-310, "internal fault"))
         for keywords, query, parameters in commands_in(text):
             if refusing and not query:
                 continue
             try:
-                if (handler := tree.find(keywords, query)) is None:
-                    raise ScpiError(-113, ":".join(keywords))
-                self.header = keywords
-                reply = handler(self, parameters)
+                reply = self.execute(keywords, query, parameters)
             except ScpiError as error:
                 self.report(error)
-                if error.code > -200:
+                if -200 < error.code <= -100:
                     break  # the parser has lost its place, and discards the rest of the message
                 reply = None
             if self._owed_s:
@@ -111,8 +108,14 @@ class Scpi(Instrument):
         self.block_bytes = block_bytes
         return b";".join(replies) + self.ending.encode() if replies else b""
 
+    def execute(self, keywords: list[str], query: bool, parameters: str) -> Reply:
+        if (handler := _table(self._dialect).find(keywords, query)) is None:
+            raise ScpiError(-113, ":".join(keywords))
+        self.header = keywords
+        return handler(self, parameters)
+
     def report(self, error: ScpiError) -> None:
-        self._event_status |= _ERROR_BITS[-error.code // 100]
+        self._event_status |= _ERROR_BITS.get(-error.code // 100, DEVICE_ERROR)
         if len(self._errors) < QUEUE_LENGTH:
             self._errors.append(error)
         else:

@@ -27,6 +27,7 @@ _TEXTS = {
     -241: "Hardware missing",
     -310: "System error",
     -350: "Queue overflow",
+    321: "Measurement timeout occurred",
 }
 
 Units = Mapping[str, float]
@@ -50,7 +51,7 @@ class ScpiError(Exception):
     def __init__(self, code: int, detail: str = "") -> None:
         self.code = code
         text = _TEXTS[code] + (";" + detail.replace('"', "'")[:80] if detail else "")
-        super().__init__(f'{code},"{text}"')
+        super().__init__(f'{code:+d},"{text}"')
 
 
 def spellings(keyword: str) -> list[str]:

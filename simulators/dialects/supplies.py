@@ -7,8 +7,19 @@ from typing import ClassVar
 
 from simulators.dialects.instrument import SERIAL, Exchange
 from simulators.dialects.roles import SupplyRole
-from simulators.dialects.scpi import Option, Scpi, command, ranged, switched
-from simulators.dialects.scpi_syntax import AMPERES, DECIMAL, HERTZ, SECONDS, VOLTS, flag, limit_or, number
+from simulators.dialects.scpi import Option, Reply, Scpi, command, ranged, switched
+from simulators.dialects.scpi_syntax import (
+    AMPERES,
+    DECIMAL,
+    HERTZ,
+    SECONDS,
+    VOLTS,
+    ScpiError,
+    channel_list,
+    flag,
+    limit_or,
+    number,
+)
 
 _VOLTAGE = "[SOURce:]VOLTage[:LEVel][:IMMediate][:AMPLitude]"
 _CURRENT = "[SOURce:]CURRent[:LEVel][:IMMediate][:AMPLitude]"
@@ -36,9 +47,16 @@ class ScpiSupply(SupplyRole, Scpi):
     def respond(self, text: str) -> Exchange:
         self._feed()
         self.latch("questionable", self.condition("questionable"))
-        if (reply := self.interlock_reply(text)) is not None:
-            return (reply + self.ending).encode()
-        return (yield from super().respond(text))
+        return super().respond(text)
+
+    def execute(self, keywords: list[str], query: bool, parameters: str) -> Reply:
+        if (reply := self.interlock_reply(f"{':'.join(keywords)}{'?' * query} {parameters}")) is not None:
+            return reply
+        # In a mainframe a command ends in the list of outputs that it is for, and only one is fitted.
+        parameters, mark, outputs = parameters.partition("(@")
+        if mark and channel_list(mark + outputs) != [int(self.device.channel or 1)]:
+            raise ScpiError(-241, "no such output")
+        return super().execute(keywords, query, parameters.rstrip(", "))
 
     def option_changed(self, name: str) -> None:
         self._feed()

@@ -161,5 +161,5 @@ class TemplateSupply(Template, SupplyRole):
             "get_output": lambda: states[self.supply.on],
             "get_voltage": lambda: self.shown(self.measured_v(), "set_voltage"),
             "get_current": lambda: self.shown(self.measured_a(), "set_current"),
-            "interlock": lambda: self.interlock_reply(self.commands["interlock"].strip()) or "",
+            "interlock": lambda: self.interlock_reply(self.commands["interlock"]) or "",
         }

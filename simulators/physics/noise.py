@@ -11,7 +11,7 @@ import numpy as np
 
 from simulators.physics.base import Floats
 
-NEGLIGIBLE = 1e-3  # a signal this far under the noise changes nothing that can be seen
+NEGLIGIBLE = 1e-2  # a signal this far under the noise raises it by 0.04 dB, which is lost in its scatter
 _AMPLITUDES = np.linspace(0.0, 10.0, 41)
 _LOG_POWERS = np.linspace(-14.0, 3.7, 178)
 _STRATA = (np.arange(48) + 0.5) / 48
@@ -65,7 +65,7 @@ def highest(signal: Floats, uniform: Floats, samples: float, with_signal: float)
 
 
 def lowest(signal: Floats, uniform: Floats, samples: float) -> Floats:
-    power = -np.log(uniform[0]) / samples + 1e-30
+    power: Floats = -np.log(uniform[0]) / samples + 1e-30
     seen = np.flatnonzero(signal > NEGLIGIBLE)
     power[seen] = _with_signal(signal[seen], power[seen])
     return power
@@ -76,7 +76,7 @@ def mean_power(signal: Floats, rng: np.random.Generator, samples: float) -> Floa
 
 
 def uniforms(rng: np.random.Generator, points: int) -> Floats:
-    return np.asarray(np.maximum(rng.random((2, points)), 1e-300))
+    return np.maximum(rng.random((2, points)), 1e-300)
 
 
 def smoothed(drawn: Floats, draw: Callable[[Floats], Floats], count: float, log: bool) -> Floats:

@@ -21,6 +21,7 @@ COMPRESSION_MW = linear(5.0) / (linear(1.0) - 1)  # 1 dB at +5 dBm
 SECOND_INTERCEPT_MW = linear(45.0)
 THIRD_INTERCEPT_MW = linear(15.0)
 ZERO_HZ_RESPONSE_MW = linear(-15.0)
+MIXES_MW = linear(-75.0)  # the products of anything weaker lie under the noise in any bandwidth
 FAR_OUT_FLOOR = linear(-140.0)
 UNALIGNED_SIGMA_DB = 0.3
 SPOILS_ALIGNMENT_MW = linear(-50.0)
@@ -118,7 +119,9 @@ class Receiver:
         self, scan: Scan, line: Line, input_mw: Floats, to_mixer: float, tracking: bool
     ) -> list[_Tone]:
         """The mixer's own harmonics and third-order products of the strongest signals."""
-        strong = [int(i) for i in np.argsort(-input_mw, kind="stable")[:3] if input_mw[i] * to_mixer > 1e-9]
+        strong = [
+            int(i) for i in np.argsort(-input_mw, kind="stable")[:3] if input_mw[i] * to_mixer > MIXES_MW
+        ]
         # The signals that multiply, the sign of each one's frequency, and the product's strength.
         recipes: list[tuple[tuple[int, ...], tuple[int, ...], float]] = []
         for i in strong:
