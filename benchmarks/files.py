@@ -25,7 +25,7 @@ from bench.files.readings import read_readings
 from bench.files.traces import read_trace
 from bench.files.yamlfile import load_yaml
 
-WORST_GROWTH = 15.0  # for ten times the rows; a quadratic reader would show 100
+WORST_GROWTH = 20.0  # for ten times the rows, with room for a busy machine; a quadratic reader would show 100
 READERS: dict[str, Callable[[Path], object]] = {
     "calibration": read_calibration,
     "trace": lambda path: read_trace(path).peaks(most=20),

@@ -55,9 +55,10 @@ def calibration_from(blocks: list[Block], options: TableOptions) -> CalibrationT
         raise InputError("this is a spectrum analyzer's trace, not a table of loss.", block.path)
     numbers = Numbers(block, options)
     numbers.check_complete()
-    column = numbers.frequency_column()
-    frequencies_hz = numbers.frequencies_hz(column, "Hz" if correction else "")
-    losses = LossReader(numbers, column, options, own_format or correction).read()
+    losses = LossReader(numbers, numbers.frequency_column(), options, own_format or correction).read()
+    frequencies_hz = numbers.frequencies_hz(
+        numbers.frequency_column(losses.column), "Hz" if correction else ""
+    )
     notes = losses.notes
     if np.any(np.diff(frequencies_hz) < 0):
         notes += ("The rows were put in order of frequency.",)
@@ -79,7 +80,7 @@ def calibration_from(blocks: list[Block], options: TableOptions) -> CalibrationT
         due=_parsed(block, block.setting(*_DUE), parse_date),
         synthetic=_is_synthetic(block),
         path=block.path,
-        source=losses.source,
+        source=losses.column.label,
         notes=notes,
     )
     scaling = block.setting("frequency interpolation", "xaxisscaling")

@@ -55,11 +55,13 @@ class Numbers:
 
         return self._convert(column, same_unit, small)
 
-    def frequency_column(self) -> Column:
+    def frequency_column(self, of: Column | None = None) -> Column:
+        """The first one; or, since tables may stand side by side, the nearest on the left of a column."""
         columns = self.block.columns
         named = [each for each in columns if names_frequency(each.heading)]
         with_unit = [each for each in columns if is_unit_of(cell_unit(each), "frequency")]
-        return (named or with_unit or columns)[0]
+        found = named or with_unit or columns[:1]
+        return next((each for each in reversed(found) if of and each.number < of.number), found[0])
 
     def frequencies_hz(self, column: Column, default_unit: str = "") -> Floats:
         block = self.block

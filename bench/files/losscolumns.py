@@ -45,7 +45,7 @@ class Losses:
     sigma_db: Floats | None
     vswr: Floats | None
     directivity_db: Floats | None
-    source: str
+    column: Column
     notes: tuple[str, ...]
 
 
@@ -107,7 +107,7 @@ class LossReader:
         for each in self._columns:
             if each.number not in self._used and self._roles[each.number] not in silent and each.heading:
                 self._notes.append(f"{each.label} is not used.")
-        return Losses(loss_db, sigma_db, vswr, directivity_db, column.label, tuple(self._notes))
+        return Losses(loss_db, sigma_db, vswr, directivity_db, column, tuple(self._notes))
 
     def _having(self, *roles: str) -> list[Column]:
         return [each for each in self._columns if self._roles[each.number] in roles]
@@ -164,7 +164,9 @@ class LossReader:
 
     def _refuse_other_quantities(self, column: Column) -> None:
         unit = self._unit(column)
-        if self._roles[column.number] == "antenna":
+        role = self._roles[column.number]
+        titled = role in ("plain", "unknown") and self._block.mentions(_ROLES["antenna"])
+        if role == "antenna" or (titled and self._options.column is None):
             raise self._block.error(
                 f"{column.label} is an antenna factor, an antenna gain or a figure per metre, not a loss. "
                 "Give the loss of the whole part in dB."

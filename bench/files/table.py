@@ -16,8 +16,8 @@ from bench.files.text import fold, quote
 
 _BLOCK_START = re.compile(r"(?:trace|scan|window|channel) ?\d+:?$|begin\b|data$|values$|trace data", re.I)
 _FOOTER = re.compile(r":$|^(?:total|sum|mean|average|min|max|temp|итог|всего|средн|мин|макс|темп)", re.I)
-_PLAIN = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?").fullmatch
-_BATCH_ROWS = 20_000
+_PLAIN = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?(?: ?[kMGкМГ]?(?:Hz|Гц))?").fullmatch
+_BATCH_ROWS = 500
 # FieldFox parts a setting from its value with a space only.
 _SPACED_SETTING = re.compile(r"(freq unit|data unit|model|serial|data) (.+)", re.I)
 
@@ -85,7 +85,11 @@ def read_blocks(sheet: Sheet) -> list[Block]:
     rows = sheet.rows
     above, first = _read_above(sheet, [])
     if first is None:
-        cause = "no table was found: no row holds a frequency and a value." if above else "the file is empty."
+        cause = (
+            "no table was found: no row begins with a frequency and a value."
+            if above
+            else "the file is empty."
+        )
         raise InputError(cause, sheet.path)
     while first is not None:
         if len(blocks) == TABLE_BLOCKS:
@@ -299,5 +303,6 @@ def read_settings(rows: list[Row], delimiter: str) -> dict[str, Setting]:
             values = (*first, *cells[at + 1 : at + 9])
             # Further along a line, a word is a setting's name only if a number follows it.
             if name and values and values[0] and (not any(cells[:at]) or split_number(values[0])):
-                settings[fold(name)] = Setting(line, values)
+                name, unit = split_heading(name) if name.endswith((")", "]")) else (name, "")
+                settings[fold(name)] = Setting(line, (values[0], unit) if unit else values)
     return settings

@@ -76,7 +76,6 @@ class SavedTrace:
 class _Candidate:
     name: str
     numbers: Numbers
-    frequency: Column
     column: Column
     position: int  # among the traces of its block
 
@@ -103,7 +102,7 @@ def trace_from(blocks: list[Block], options: TraceOptions) -> SavedTrace:
     chosen = _choose(blocks[0], candidates, used, options.trace)
     numbers, block = chosen.numbers, chosen.numbers.block
     numbers.check_complete()
-    frequencies_hz = numbers.frequencies_hz(chosen.frequency)
+    frequencies_hz = numbers.frequencies_hz(numbers.frequency_column(chosen.column))
     levels, unit, notes = _levels(chosen, options.unit)
     frequencies_hz, levels = _ascending(numbers, frequencies_hz, levels)
     _check_reaches_stop(block, frequencies_hz)
@@ -111,6 +110,10 @@ def trace_from(blocks: list[Block], options: TraceOptions) -> SavedTrace:
     if others and options.trace is None:
         listed = ", ".join(map(quote, others))
         notes.append(f"The file also holds {listed}. Choose with {setting('trace', 'NAME or NUMBER')}.")
+    for name in ("ref level offset", "level offset", "ref offset", "external gain"):
+        found = block.setting(name)
+        if found and re.match(r"[-+0.,]*[1-9]", found.value):
+            notes.append(f"The levels include the analyzer's {name} of {quote(found.value)} dB.")
     detector = block.setting("detector", "trace detector", "detector type", "детектор")
     return SavedTrace(
         block.path,
@@ -143,16 +146,17 @@ def _candidates(block: Block, number: int, options: TraceOptions) -> list[_Candi
     if block.setting("values"):
         # R&S writes a block for each trace; the auto peak detector adds the minima as a third column.
         titles = [cells[0].rstrip(":") for _, cells in block.above if re.match(r"trace ?\d", cells[0], re.I)]
-        return [_Candidate(titles[-1] if titles else f"Trace {number + 1}", numbers, frequency, levels[0], 0)]
+        return [_Candidate(titles[-1] if titles else f"Trace {number + 1}", numbers, levels[0], 0)]
     listed = block.setting("trace name")
-    if len(levels) > 1 and not (block.header_line or listed or block.setting(*RBW_SETTINGS) or options.trace):
+    described = block.header_line or listed or block.setting(*RBW_SETTINGS) or all(map(cell_unit, levels))
+    if len(levels) > 1 and not (described or options.trace):
         raise block.error(
             f"{len(levels)} columns without headings may be the level. Choose with {setting('trace', '1')}. "
             "If commas mark decimals here, part the columns with semicolons."
         )
     names = listed.values if listed and len(listed.values) == len(levels) else [each.name for each in levels]
     return [
-        _Candidate(name or f"Trace {number + at + 1}", numbers, frequency, column, at)
+        _Candidate(name or f"Trace {number + at + 1}", numbers, column, at)
         for at, (name, column) in enumerate(zip(names, levels, strict=True))
     ]
 

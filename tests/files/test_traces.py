@@ -70,6 +70,17 @@ def test_settings_and_the_choice_of_a_trace(save, text, model, detectors):
         read_trace(save(text), TraceOptions(trace="1"))
 
 
+def test_traces_side_by_side_keep_their_own_frequencies(save):
+    trace = read_trace(save(rows("{mhz},Hz,{low}, dBm,,{f},Hz,{y}, dBm,")), TraceOptions(trace="2"))
+    assert list(zip(trace.frequencies_hz, trace.levels, strict=True)) == POINTS
+
+
+def test_a_level_offset_is_pointed_out(save):
+    trace = read_trace(save("RBW(kHz),30\nRef Level Offset,20\nY Axis Unit,dBm\n" + rows("{f},{y}")))
+    assert trace.rbw_hz == 30e3
+    assert "offset of '20' dB" in trace.notes[0]
+
+
 def test_a_unit_that_is_not_stated_is_asked_for(save):
     path = save("1e9,7\n2e9,57\n")
     with pytest.raises(InputError, match="'unit: "):
