@@ -4,11 +4,12 @@ import base64
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, TypeVar
 
 from drivers.address import parse_address
 from drivers.errors import LinkError
 
+T = TypeVar("T")
 Event = dict[str, Any]
 Tap = Callable[[Event], None]
 
@@ -49,6 +50,16 @@ class Line:
     openings: int = 0
     writes: int = 0
     selected: str = ""  # the device that is listening on a multi-drop bus
+    urgent: bool = False  # an output is being switched off
+
+    def tell(self, listener: Callable[[T], None] | None, news: T) -> None:
+        """A listener's failure, such as a full disk, ends any exchange but an urgent one."""
+        try:
+            if listener:
+                listener(news)
+        except Exception:
+            if not self.urgent:
+                raise
 
 
 class Link:
@@ -119,7 +130,7 @@ class Link:
 
     def _note(self, **event: object) -> None:
         if self._tap:
-            self._tap({"at": self.name, **event})
+            self.line.tell(self._tap, {"at": self.name, **event})
 
 
 def brief(text: str) -> str:

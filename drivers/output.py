@@ -24,7 +24,17 @@ class Output(Driver, ABC):
     def is_on(self) -> bool: ...
 
     def output_off(self) -> None:
-        self.retrying(_FIRST_WAIT_S)(self._off_once)
+        line = self.link.line
+        with line.lock:
+            line.urgent = True
+            try:
+                self.retrying(_FIRST_WAIT_S)(self._off_once)
+                self.after_off()
+            finally:
+                line.urgent = False
+
+    def after_off(self) -> None:
+        """Tidy up once off is confirmed. Must not raise an InstrumentError."""
 
     def await_output(self, wanted: bool, found: bool) -> None:
         for _ in range(_POLLS):
@@ -37,14 +47,13 @@ class Output(Driver, ABC):
 
     def _off_once(self) -> None:
         line = self.link.line
-        with line.lock:
-            # An instrument that was known at this address gets its off before the identity query,
-            # which may take a time-out: one that cannot answer may still hear. A stranger gets nothing.
-            if self.identity is not None and not (line.is_open and line.in_step):
-                self.link.reopen()
-                line.in_step = False
-                with suppress(LinkError):
-                    for command in self.off_commands():
-                        self.link.write(command)
-                    line.in_step = True  # the identity query reads past any acknowledgements
-            self.once(lambda: self.await_output(False, self.switch_off()), restore=False)
+        # An instrument that was known at this address gets its off before the identity query,
+        # which may take a time-out: one that cannot answer may still hear. A stranger gets nothing.
+        if self.identity is not None and not (line.is_open and line.in_step):
+            self.link.reopen()
+            line.in_step = False
+            with suppress(LinkError):
+                for command in self.off_commands():
+                    self.link.write(command)
+                line.in_step = True  # the identity query reads past any acknowledgements
+        self.once(lambda: self.await_output(False, self.switch_off()), restore=False)

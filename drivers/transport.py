@@ -48,7 +48,7 @@ class Links:
     def get(self, config: InstrumentConfig, endings: Endings | None = None) -> Link:
         """Opens nothing."""
         address = self._address(config)
-        key = canonical_address(address) or f"no address for {config.name}"
+        key = self._key(config)
         if key not in self._lines:
             self._lines[key] = Line(address, self._port(config))
         link = Link(config.name, self._lines[key], endings or Endings(), config.timeout_s, self._tap)
@@ -64,15 +64,21 @@ class Links:
     def _address(self, config: InstrumentConfig) -> str:
         return config.address.strip()
 
+    def _key(self, config: InstrumentConfig) -> str:
+        return canonical_address(self._address(config)) or f"no address for {config.name}"
+
     def _port(self, config: InstrumentConfig) -> Port:
-        return VisaPort(config, self._pulse, self._timeout_cap_s)
+        key = self._key(config)
+        return VisaPort(
+            config, lambda seconds: self._lines[key].tell(self._pulse, seconds), self._timeout_cap_s
+        )
 
 
 class VisaPort:
-    def __init__(self, config: InstrumentConfig, pulse: Pulse | None, timeout_cap_s: float | None) -> None:
+    def __init__(self, config: InstrumentConfig, pulse: Pulse, timeout_cap_s: float | None) -> None:
         self._config = config
         self._kind = parse_address(config.address).kind
-        self._pulse = pulse or (lambda seconds: None)
+        self._pulse = pulse
         self._cap_s = float("inf") if timeout_cap_s is None else timeout_cap_s
         self._overrun_s = 0.0 if self._kind in ("socket", "serial") else _OVERRUN_S
         self._resource: Any = None

@@ -50,8 +50,7 @@ class ScpiSupply(SupplyDriver, Scpi):
     def switch_on(self) -> bool:
         return self.flag(self.ask(self._set(":OUTP", "ON"), self._query(":OUTP"))[0])
 
-    def output_off(self) -> None:
-        super().output_off()
+    def after_off(self) -> None:
         # Left armed, it would latch a trip once the run has ended. It guards every output of a
         # mainframe, so there it stays armed.
         if self.config.watchdog_s is not None and not self.config.channel:

@@ -1,24 +1,18 @@
 """Each kind of fault at each message of each family: the right result or an error, never a wrong one."""
 
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 
 from drivers.errors import InstrumentError, StateLostError
-from simulators.spec import Fault
+from simulators.spec import Fault, FaultKind
 from tests.drivers.rig import CARRIER_DBM, CARRIER_HZ, DRIVE_DBM, SWEEP, VOLTAGE_V, families, rig
 
-KINDS = (
-    "timeout",
-    "late_reply",
-    "drop",
-    "refuse",
-    "cut_block",
-    "garbage",
-    "nan",
-    "instrument_error",
-    "restart",
-)
+# The others strike the RF or the tube, and are in the contract suites or beyond a driver's sight.
+KINDS = [
+    k for k in get_args(FaultKind) if k not in ("stuck_switch", "supply_trip", "interlock", "carrier_loss")
+]
 
 
 def analyzer(bench):

@@ -150,3 +150,24 @@ def test_off_works_after_an_interrupt_left_a_reply_unread(monkeypatch):
     assert [event.get("write") for event in events[:3]] == [None, None, ":OUTP OFF"]  # close, open, off
     assert stub.values[":OUTP"] == "0"
     assert supply.clock.waits == []
+
+
+@pytest.mark.parametrize("listener", ["tap", "pulse"])
+def test_a_full_disk_or_a_dead_guard_stops_everything_but_off(listener):
+    stub, broken = StubSupply(), []
+
+    def listen(news):
+        if broken:
+            raise OSError("no space left")
+
+    with serving(stub) as address, closing(Links(**{listener: listen})) as links:
+        supply = catalog.create(
+            config_for("scpi-supply", address=address, watchdog_s=5), links, CountingClock()
+        )
+        supply.set_output(5, 1)
+        supply.output_on()
+        broken.append(True)
+        with pytest.raises(OSError, match="no space"):
+            supply.state()
+        supply.output_off()
+    assert (stub.values[":OUTP"], stub.values[":OUTP:PROT:WDOG"]) == ("0", "0")
