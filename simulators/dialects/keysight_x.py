@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from simulators.dialects.scpi import Later, Option, command, one_of, ranged, switched
 from simulators.dialects.scpi_analyzer import ScpiAnalyzer
-from simulators.dialects.scpi_syntax import DECIBELS, ScpiError, choice, flag
+from simulators.dialects.scpi_syntax import DECIBELS, choice, flag
 from simulators.dialects.sweeper import Combine, Family, decades, noise_table
 from simulators.physics.scan import Detector
 
@@ -125,9 +125,6 @@ class KeysightX(ScpiAnalyzer):
 
     def option_changed(self, name: str) -> None:
         stored = self.stored
-        if name == "preamp" and self.is_on("preamp"):
-            stored["preamp"] = "0"
-            raise ScpiError(-241, "no preamplifier")
         if name == "averaging":
             stored["trace_type"] = "AVER" if self.is_on("averaging") else "WRIT"
         elif name == "trace_type":
@@ -142,6 +139,7 @@ class KeysightX(ScpiAnalyzer):
         self.sweeper.change(
             detector=_DETECTORS.get(stored["detector"], "rms" if power else "average"),
             sweeps=round(float(stored["average_count"])) if counted else 1,
+            preamp=self.is_on("preamp"),
             combine=combines.get(stored["trace_type"], "maximum"),
         )
 

@@ -1,6 +1,7 @@
 """Power meters: Keysight's EPM and U2000 families, and the Rohde & Schwarz NRP."""
 
 import math
+import re
 from typing import ClassVar
 
 from simulators.dialects.instrument import NOT_A_NUMBER
@@ -15,13 +16,13 @@ from simulators.dialects.scpi_syntax import (
     flag,
     limit_or,
     number,
-    spellings,
 )
 from simulators.physics.base import TIME_TOLERANCE_S, decibels, linear
 from simulators.physics.sensors import AVERAGE_S, USUAL_AVERAGES, ZEROING_S, PowerSensor
 
 POWER, CALIBRATION = 1 << 3, 1 << 8
 CALIBRATING, MEASURING = 1, 1 << 4
+BURST_AVERAGE = '"POWer:BURSt:AVG"'
 
 
 class Meter(Scpi):
@@ -71,7 +72,8 @@ class Meter(Scpi):
     def start_reading(self) -> None:
         averages = USUAL_AVERAGES if self.is_on("auto_count") else round(float(self.stored["count"]))
         averages = averages if self.is_on("averaging") else 1
-        self._result_mw = self._sensor.read_mw(self._frequency_hz, averages)
+        burst = self.stored.get("function") == BURST_AVERAGE
+        self._result_mw = self._sensor.read_mw(self._frequency_hz, averages, burst)
         self._read_at_s = max(self.world.time.now_s, self._zeroed_at_s) + averages * AVERAGE_S
         self.latch("operation", MEASURING)
         self.latch("questionable", self.condition("questionable"))
@@ -208,10 +210,9 @@ class PanelMeter(KeysightMeter):
 
 
 def _function(text: str) -> str:
-    keywords = text.strip("'\"").upper().split(":")
-    if text[:1] not in ("'", '"') or keywords[0] not in spellings("POWer") or keywords[1:] != ["AVG"]:
+    if not (match := re.fullmatch(r"""(['"])POW(?:ER)?(:BURST?)?:AVG\1""", text.upper())):
         raise ScpiError(-224, text)
-    return '"POWer:AVG"'
+    return BURST_AVERAGE if match[2] else '"POWer:AVG"'
 
 
 class RsNrp(Meter):

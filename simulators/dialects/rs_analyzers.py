@@ -94,9 +94,6 @@ class RsAnalyzer(ScpiAnalyzer):
 
     def option_changed(self, name: str) -> None:
         stored = self.stored
-        if name == "preamp" and self.is_on("preamp"):
-            stored["preamp"] = "0"
-            raise ScpiError(-241, "no preamplifier")
         if name == "detector":
             stored["auto_detector"] = "0"
         average: Combine = "log" if stored["average_type"] == "VID" else "power"
@@ -105,6 +102,7 @@ class RsAnalyzer(ScpiAnalyzer):
             detector=_DETECTORS[stored["detector"]],
             fft={"SWE": False, "FFT": True}.get(stored["sweep_type"]),
             sweeps=max(1, round(float(stored["count"]))),
+            preamp=self.is_on("preamp"),
             combine=combines.get(stored["trace_mode"], "maximum"),
         )
 

@@ -68,6 +68,7 @@ class Settings:
     attenuation_db: float | None = None
     reference_dbm: float = 0.0
     detector: Detector = "normal"
+    preamp: bool = False
     sweeps: int = 1
     combine: Combine = "maximum"
     continuous: bool = True
@@ -181,7 +182,7 @@ class Sweeper:
     def overloaded(self) -> bool:
         if not self.settings.continuous and self.swept is not None:
             return self.overload
-        return self.receiver.overloaded(self.attenuation_db)
+        return self.receiver.overloaded(self.scan())
 
     def scan(self) -> Scan:
         now = self.settings
@@ -195,6 +196,7 @@ class Sweeper:
             fft=self.fft,
             attenuation_db=self.attenuation_db,
             detector=now.detector,
+            preamp=now.preamp,
             sweeps=now.sweeps,
             combine=now.combine,
         )

@@ -36,6 +36,7 @@ class Scan:
     fft: bool
     attenuation_db: float
     detector: Detector = "peak"
+    preamp: bool = False
     sweeps: int = 1
     combine: Literal["maximum", "minimum", "log", "power"] = "maximum"  # how several sweeps make one trace
 

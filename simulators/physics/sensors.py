@@ -46,9 +46,11 @@ class PowerSensor:
         self._offset_mw = -self._average_mw(line, 1e9)
         return True
 
-    def read_mw(self, frequency_hz: float, averages: int) -> float:
-        """Infinite when over range."""
+    def read_mw(self, frequency_hz: float, averages: int, burst: bool) -> float:
+        """Infinite when over range. With `burst` it averages only while the tube's pulse lasts."""
         power_mw = self._average_mw(self._world.line(), frequency_hz)
+        if burst and (pulse := self._world.setup.tube.pulse):
+            power_mw /= pulse.width_s * pulse.rate_hz
         if power_mw > self._top_mw:
             return math.inf
         sigma_mw = self._noise_mw(frequency_hz) / math.sqrt(max(1.0, averages / USUAL_AVERAGES))

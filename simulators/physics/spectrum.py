@@ -23,6 +23,8 @@ THIRD_INTERCEPT_MW = linear(15.0)
 ZERO_HZ_RESPONSE_MW = linear(-15.0)
 MIXES_MW = linear(-75.0)  # the products of anything weaker lie under the noise in any bandwidth
 FAR_OUT_FLOOR = linear(-140.0)
+PREAMP_GAIN = linear(20.0)
+PREAMP_NOISE_DB = -12.0
 UNALIGNED_SIGMA_DB = 0.3
 SPOILS_ALIGNMENT_MW = linear(-50.0)
 
@@ -58,20 +60,21 @@ class Receiver:
         self.aligned = bool(present_mw < SPOILS_ALIGNMENT_MW)
         return self.aligned
 
-    def overloaded(self, attenuation_db: float) -> bool:
+    def overloaded(self, scan: Scan) -> bool:
         input_mw = float(self._world.received_mw(self._world.line(), self._name).sum())
-        return input_mw * linear(-attenuation_db) * self._weakness > OVERLOAD_MW
+        return input_mw * self._to_mixer(scan) > OVERLOAD_MW
 
     def read(self, scan: Scan) -> Reading:
         world, line = self._world, self._world.line()
         arrivals = world.path.arrivals(line, self._name) if line.signals else []
         input_mw = sum((arrival.powers_mw for arrival in arrivals), np.zeros(len(line.signals)))
-        to_mixer = linear(-scan.attenuation_db) * self._weakness
+        to_mixer = self._to_mixer(scan)
         total_mw = float(input_mw.sum())
 
         edges = Grid(scan.edges_hz)
         density_dbm = world.path.losses.curves.at(self._noise_dbm, scan.edges_hz[:-1] + scan.bin_hz / 2)
-        noise_mw = gain_of(-density_dbm) * linear(world.setup.noise_offset_db + scan.attenuation_db)
+        raised_db = world.setup.noise_offset_db + scan.attenuation_db + PREAMP_NOISE_DB * scan.preamp
+        noise_mw = gain_of(-density_dbm) * linear(raised_db)
         if arrivals and (density_mw_hz := world.noise_density_mw_hz(line)):
             for arrival in arrivals:
                 spread = self._spread(arrival, edges)
@@ -101,6 +104,9 @@ class Receiver:
         pulsed = any(tone.width_s for tone in tones)
         levels_mw = self._detect(scan, signal_mw / noise_mw, pulsed) * noise_mw
         return Reading(10 * np.log10(levels_mw), total_mw * to_mixer > OVERLOAD_MW)
+
+    def _to_mixer(self, scan: Scan) -> float:
+        return linear(-scan.attenuation_db) * self._weakness * (PREAMP_GAIN if scan.preamp else 1.0)
 
     def _response(self, grid: Grid) -> Floats:
         losses = self._world.path.losses
