@@ -15,3 +15,7 @@ class InputError(Exception):
         self.cause = cause
         self.file = file
         self.line = line
+
+
+class Fault(Exception):
+    """A command could not do its work, for a reason that the message gives in full."""

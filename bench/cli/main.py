@@ -11,7 +11,7 @@ import typer
 
 from bench import __version__
 from bench.cli.common import print_json
-from bench.errors import BAD_INPUT, FAULT, InputError
+from bench.errors import BAD_INPUT, FAULT, Fault, InputError
 
 # Each is a module of bench.cli with a function `command`, or a Typer `app` of subcommands.
 COMMANDS = (
@@ -87,7 +87,7 @@ def run_command(arguments: list[str]) -> int:
         return _complain(arguments, str(error), BAD_INPUT)
     except (KeyboardInterrupt, typer.Abort):
         return _complain(arguments, "interrupted", FAULT)
-    except OSError as error:
+    except (OSError, Fault) as error:
         return _complain(arguments, str(error), FAULT)
     except Exception as error:
         if hasattr(error, "show") and hasattr(error, "exit_code"):  # a usage error

@@ -15,14 +15,15 @@ from bench.store.result import FORMAT, Result, from_json, to_json
 RESULT = "result.json"
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes, durable: bool = True) -> None:
     """A kill or a full disk leaves the old file or the new one, never a part."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with scratch.open("wb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
@@ -38,7 +39,9 @@ def create_folder(store: Path, run_id: str) -> Path:
     try:
         folder.mkdir(parents=True)
     except OSError as error:
-        raise InputError(f"cannot create a run folder here: {error.strerror}. Check --store.", store) from error
+        raise InputError(
+            f"cannot create a run folder here: {error.strerror}. Check --store.", store
+        ) from error
     return folder
 
 

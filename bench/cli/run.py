@@ -1,0 +1,77 @@
+"""spurbench run"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.cli import common
+from bench.cli.common import MethodName, SearchName
+
+
+def command(
+    tube: common.TubeFile,
+    bench: common.BenchFile,
+    serial: Annotated[
+        str, typer.Option("--serial", metavar="S", help="The tube's serial number.", show_default=False)
+    ],
+    method: Annotated[
+        MethodName | None,
+        typer.Option("--method", help="Power ratio (2.3; the default), log indicator (2.3.9) or null (3.3)."),
+    ] = None,
+    search: common.SearchOption = SearchName.adaptive,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Drive simulated instruments instead.")] = False,
+    scenario: common.ScenarioFile = None,
+    seed: common.Seed = 0,
+    unattended: Annotated[
+        bool, typer.Option("--unattended", help="Ask nothing; refuse what needs an operator.")
+    ] = False,
+    conditions: Annotated[
+        Path | None,
+        typer.Option("--conditions", metavar="FILE", help="The climate and the safety confirmations."),
+    ] = None,
+    resume: Annotated[
+        str | None, typer.Option("--resume", metavar="RUN", help="Go on with an aborted run.")
+    ] = None,
+    stop_on_fail: Annotated[
+        bool,
+        typer.Option(
+            "--stop-on-fail", help="Measure the known spurs first, and stop once one clearly fails."
+        ),
+    ] = False,
+    regime: common.Regime = "",
+    station: common.Station = "",
+    customer: Annotated[
+        str, typer.Option("--customer", metavar="NAME", help="For the protocol.", show_default=False)
+    ] = "",
+    lang: common.Lang = None,
+    store: common.Store = common.DEFAULT_STORE,
+    as_json: common.Json = False,
+) -> None:
+    """Measure a tube's spurs and write the protocol."""
+    from bench.run.request import RunRequest
+    from bench.setup.conditions_file import load_conditions
+    from bench.store.folder import find_run, load_result
+    from bench.terminal.run import run_in_terminal
+
+    earlier = find_run(store, resume) if resume else None
+    request = RunRequest(
+        tube=tube,
+        bench=bench,
+        serial=serial,
+        store=store,
+        method=method.value if method else load_result(earlier).method if earlier else "ratio",
+        search=search.value,
+        dry_run=dry_run,
+        scenario=scenario,
+        seed=seed,
+        unattended=unattended,
+        conditions=load_conditions(conditions) if conditions else None,
+        regime=regime,
+        station=station,
+        customer=customer,
+        stop_on_fail=stop_on_fail,
+        resume=earlier,
+        language=lang and lang.value,
+    )
+    raise typer.Exit(run_in_terminal(request, as_json))

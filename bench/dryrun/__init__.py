@@ -1,0 +1,1 @@
+"""Simulated benches, built from the same files as real ones."""

@@ -1,0 +1,163 @@
+"""Everything that can be known of a run before an instrument is opened."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+from bench.dryrun.scenario import Scenario, load_scenario
+from bench.errors import InputError
+from bench.run.request import RunRequest
+from bench.setup.bench_file import BenchSetup, load_bench
+from bench.setup.pairing import HANDS, Pairing, pair
+from bench.setup.parts import BY_HAND, Locate
+from bench.setup.tube_file import TubeSetup, load_tube
+from bench.store.folder import load_result
+from bench.store.inputs import Source, source
+from bench.store.result import Result
+from drivers.address import is_loopback
+from procedures.estimate import Estimate, estimate
+from procedures.messages import say
+from procedures.records import Finding
+from procedures.requirements import Review, review
+
+
+@dataclass(frozen=True)
+class Prepared:
+    request: RunRequest
+    tube: TubeSetup
+    bench: BenchSetup
+    pairing: Pairing
+    scenario: Scenario
+    review: Review
+    findings: tuple[Finding, ...]  # about the files and the bench; a run adds its own
+    estimate: Estimate
+    sources: tuple[Source, ...]
+    earlier: Result | None  # the run that this one resumes
+
+    @property
+    def simulated(self) -> bool:
+        """As far as the files say. The instruments' identities have the last word."""
+        return self.request.dry_run or self.bench.source.value.simulation is not None
+
+
+def _resumable(request: RunRequest, sources: tuple[Source, ...]) -> Result | None:
+    if request.resume is None:
+        return None
+    earlier = load_result(request.resume)
+    if earlier.verdict != "aborted" or earlier.origin != "run":
+        raise InputError(
+            f"this run ended as {earlier.verdict}; only an aborted run can be resumed.", request.resume
+        )
+    for what, then, now in (
+        ("--serial", earlier.serial, request.serial),
+        ("--method", earlier.method, request.method),
+        ("--regime", earlier.tube.regime if earlier.tube else "", request.regime),
+        ("--station", earlier.station, request.station),
+        ("--seed", earlier.seed, request.seed if request.dry_run else None),
+    ):
+        if then != now:
+            kind = "--dry-run" if what == "--seed" and None in (then, now) else what
+            raise InputError(
+                f"cannot be resumed: it was run with another {kind} ({then!r}, now {now!r}).", request.resume
+            )
+
+    def key(role: str, name: str) -> str:
+        return name if role == "calibration" else role
+
+    then_by_key = {key(each.role, each.name): each for each in earlier.inputs}
+    now_by_key = {key(each.record.role, each.record.name): each.record for each in sources}
+    for name in {**then_by_key, **now_by_key}:
+        then_file, now_file = then_by_key.get(name), now_by_key.get(name)
+        if then_file is None or now_file is None or then_file.sha256 != now_file.sha256:
+            changed = now_file or then_file
+            assert changed is not None
+            cause = f"cannot be resumed: the {changed.role} file {changed.name} has changed since. Start a new run."
+            raise InputError(cause, request.resume)
+    return earlier
+
+
+def examine(request: RunRequest, today: dt.date | None = None, locate: Locate | None = None) -> Prepared:
+    """Read the files and hold the bench against the standard. Refuses nothing that `check` can report."""
+    if request.scenario and not request.dry_run:
+        raise InputError("--scenario describes a simulated tube, so it needs --dry-run.")
+    tube = load_tube(request.tube, request.regime)
+    bench = load_bench(request.bench, request.station, locate)
+    pairing = pair(tube, bench)
+    scenario = load_scenario(request.scenario, pairing, bench)
+    sources = (
+        source("tube", request.tube.name, request.tube),
+        source("bench", request.bench.name, request.bench),
+        *([source("scenario", request.scenario.name, request.scenario)] if request.scenario else []),
+        *(source("calibration", name, path) for name, path in bench.files.items()),
+    )
+    earlier = _resumable(request, sources)
+    if earlier:
+        scenario = scenario.model_copy(update={"faults": []})  # what interrupted it does not strike twice
+    found = review(pairing.tube, bench.layout, request.method, request.search, today or dt.date.today())
+    findings = [*tube.findings, *found.findings]
+    if HANDS in pairing.configs:
+        message = say("The tube file leaves switching or tuning the tube to the operator.")
+        findings.append(Finding("2.3.2", "note", message))
+    done = {point.nominal_hz for point in earlier.points} if earlier else set()
+    left = [plan for plan in found.plans if plan.situation.fundamental_hz not in done]
+    prepared = Prepared(
+        request, tube, bench, pairing, scenario, found, tuple(findings), estimate(left), sources, earlier
+    )
+    if bench.synthetic:
+        message = say(
+            "The calibrations of {names} are synthetic: good for a simulation only.",
+            names=", ".join(bench.synthetic),
+        )
+        prepared = replace(prepared, findings=(*findings, Finding("2.3.1", "note", message)))
+    return prepared
+
+
+def require_addresses(bench: BenchSetup, names: list[str]) -> None:
+    simulation = bench.source.value.simulation
+    for name in names:
+        config = bench.configs.get(name)
+        if config is None or (config.driver == BY_HAND and simulation is None):
+            continue
+        if not config.address.strip():
+            cause = (
+                f"instruments.{name}.address is empty. Fill in the VISA address of every instrument, "
+                "such as TCPIP::192.0.2.10::5025::SOCKET, or use --dry-run."
+            )
+            raise bench.source.error(cause, "instruments", name, "address")
+        # Its speed would cut a real tube's warm-up short.
+        if simulation is not None and not is_loopback(config.address):
+            cause = f"`simulation` is for instruments simulated on this computer, and {name} is elsewhere. Remove it."
+            raise bench.source.error(cause, "simulation")
+    if simulation is not None and simulation.tube and not is_loopback(simulation.tube):
+        raise bench.source.error("simulation.tube must be an address on this computer.", "simulation", "tube")
+
+
+def _require_no_operator(prepared: Prepared) -> None:
+    bench, request = prepared.bench, prepared.request
+    for name in prepared.pairing.by_hand:
+        if name != HANDS and bench.source.value.simulation is None:
+            cause = f"{name} is operated by hand, so this bench cannot run --unattended."
+            raise bench.source.error(cause, "instruments", name, "driver")
+        if name == HANDS and not prepared.simulated:
+            key = "tuning` or `drive" if prepared.tube.tube.supplies else "supplies"
+            raise InputError(
+                f"with no `{key}` an operator must work the tube, so it cannot run --unattended.",
+                request.tube,
+            )
+
+
+def prepare(request: RunRequest) -> Prepared:
+    """Raises InputError for a run that must not start."""
+    if not request.serial.strip() or not request.serial.isprintable():
+        raise InputError("--serial must be the tube's serial number, on one line.")
+    prepared = examine(request)
+    if prepared.review.refusals:
+        listed = " ".join(str(message) for message in prepared.review.refusals)
+        advice = (
+            "Add attenuation ahead of it, or state `outside_loss` where a table ends short of the carrier."
+        )
+        raise InputError(f"refused, with RF off: {listed} {advice}", request.bench)
+    if request.unattended:
+        _require_no_operator(prepared)
+    if not request.dry_run:
+        require_addresses(prepared.bench, list(prepared.pairing.configs))
+    return prepared

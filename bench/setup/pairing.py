@@ -1,0 +1,53 @@
+"""A tube on a bench: which instrument serves each of its supplies and drive tones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from bench.files.text import suggest
+from bench.setup.bench_file import BenchSetup
+from bench.setup.parts import BY_HAND
+from bench.setup.tube_file import TubeSetup
+from drivers.config import InstrumentConfig
+from procedures.tube import SupplyStep, Tube
+
+HANDS = "tube"  # the instrument that stands for a person who switches or tunes the tube
+
+
+@dataclass(frozen=True)
+class Pairing:
+    tube: Tube  # its supplies and generators under the bench's names
+    configs: Mapping[str, InstrumentConfig]  # only the instruments that a run uses
+    tuned_by_hand: bool
+
+    @property
+    def by_hand(self) -> list[str]:
+        return [name for name, config in self.configs.items() if config.driver == BY_HAND]
+
+
+def _require(tube: TubeSetup, bench: BenchSetup, name: str, role: str, *where: str | int) -> None:
+    valid = [own for own, config in bench.configs.items() if config.role == role]
+    if name not in valid:
+        advice = suggest(name, valid, "names") if valid else "It has none."
+        raise tube.source.error(f"{bench.source.path} has no {role} {name!r}. {advice}", *where)
+
+
+def pair(tube_setup: TubeSetup, bench: BenchSetup) -> Pairing:
+    tube, renamed = tube_setup.tube, bench.station.supplies
+    supplies = tuple(replace(step, supply=renamed.get(step.supply, step.supply)) for step in tube.supplies)
+    for index, step in enumerate(supplies):
+        _require(tube_setup, bench, step.supply, "supply", "supplies", index)
+    for tone in tube.drive:
+        _require(tube_setup, bench, tone.generator, "generator", "drive")
+    used = bench.on_routes() | {step.supply for step in supplies} | {tone.generator for tone in tube.drive}
+    configs = {name: config for name, config in bench.configs.items() if name in used}
+    tuned_by_hand = not tube.drive and not tube.tuning and len(tube.frequencies_hz) > 1
+    if not supplies or tuned_by_hand:
+        if HANDS in bench.configs:
+            raise bench.source.error(
+                f"the name {HANDS!r} is taken. Give this instrument another.", "instruments", HANDS
+            )
+        configs[HANDS] = InstrumentConfig(HANDS, "supply", BY_HAND)
+    tuning = tube.tuning and replace(tube.tuning, supply=renamed.get(tube.tuning.supply, tube.tuning.supply))
+    return Pairing(
+        replace(tube, supplies=supplies or (SupplyStep(HANDS),), tuning=tuning), configs, tuned_by_hand
+    )

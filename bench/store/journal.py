@@ -1,0 +1,108 @@
+"""What a run writes as it goes: journal.jsonl, traffic.jsonl and traces/, all format 1.
+
+A write that fails is remembered, never raised here: it may come in the middle of switching the tube off.
+"""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.errors import InputError
+from drivers.roles import Trace
+
+FORMAT = 1
+JOURNAL = "journal.jsonl"
+TRAFFIC = "traffic.jsonl"
+TRACES = "traces"
+_RESERVE = ".reserve"
+_RESERVE_BYTES = 1 << 20
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.failure: OSError | None = None
+        self._traces = 0
+        (folder / TRACES).mkdir()
+        # Given up when the disk fills, so that the result can still be written.
+        (folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
+        self._files = {
+            name: (folder / name).open("w", encoding="utf-8", newline="\n") for name in (TRAFFIC, JOURNAL)
+        }
+        for name in self._files:
+            self._write(name, {"format": FORMAT})
+
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def _write(self, name: str, entry: Mapping[str, object]) -> None:
+        try:
+            self._files[name].write(json.dumps(entry, default=str) + "\n")
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def traffic(self, event: Mapping[str, object]) -> None:
+        self._write(TRAFFIC, event)
+
+    def event(self, time_s: float, kind: str, fields: Mapping[str, object]) -> None:
+        self._write(JOURNAL, {"time_s": round(time_s, 4), "event": kind, **fields})
+        self.flush()
+
+    def trace(self, time_s: float, route: str, attenuator_db: float, trace: Trace) -> None:
+        self._traces += 1
+        name = f"{TRACES}/{self._traces:06d}.npy"
+        with self.guarded():
+            np.save(self.folder / name, trace.levels_dbm.astype("<f4"))
+        settings = asdict(trace.sweep)
+        settings["sweep_time_s"] = settings.pop("time_s")
+        fields = {"file": name, "route": route, "attenuator_db": attenuator_db, "overload": trace.overload}
+        self.event(time_s, "trace", fields | settings)
+
+    def flush(self, to_disk: bool = False) -> None:
+        """A flush outlives the process; `to_disk` outlives the power too."""
+        for file in self._files.values():
+            with self.guarded():
+                file.flush()
+                if to_disk:
+                    os.fsync(file.fileno())
+
+    def close(self) -> None:
+        release_reserve(self.folder)
+        self.flush(to_disk=True)
+        for file in self._files.values():
+            with self.guarded():
+                file.close()
+
+
+def release_reserve(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        (folder / _RESERVE).unlink()
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any]]:
+    """The entries of a journal or a traffic file. A last line that a kill cut short is left out."""
+    try:
+        with path.open(encoding="utf-8") as file:
+            for number, line in enumerate(file, 1):
+                if not line.endswith("\n"):
+                    return
+                try:
+                    entry = json.loads(line)
+                except ValueError as error:
+                    raise InputError(f"is damaged: {error}.", path, number) from None
+                if not isinstance(entry, dict) or (number == 1 and entry.get("format") != FORMAT):
+                    raise InputError(f"is not in format {FORMAT}, which this spurbench reads.", path, number)
+                if number > 1:
+                    yield entry
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}.", path) from None

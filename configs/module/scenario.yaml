@@ -1,0 +1,7 @@
+# What the simulated tube really emits. A dry run is not told; it has to find it.
+format: 1
+spurs:
+  - {harmonic: 2, level: -38 dB}
+  - {harmonic: 3, level: -47 dB}
+  - {harmonic: 0.5, level: -67 dB}
+  - {frequency: 4.13 GHz, level: -65.5 dB}

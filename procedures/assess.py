@@ -1,0 +1,268 @@
+"""Clauses 2.4, 2.5, 3.4 and 3.5: from responses to spurs, each with its level, errors, kind and limit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from procedures import bands, gaps
+from procedures.fundamental import STEADY_DB, Fundamental
+from procedures.haul import Haul
+from procedures.kinds import classify
+from procedures.levels import power_sum_db, spur_level
+from procedures.limits import limit_for
+from procedures.measure import Measured
+from procedures.messages import Message, band, db, hz, say
+from procedures.records import Finding, Point, Reading, Rejected, Spur
+from procedures.response import Response, reading_of
+from procedures.run import Ambient, Run
+from procedures.scan import unmeasured
+from procedures.search import Found
+from procedures.verdict import accuracy_findings
+
+SHORT_PULSE_DB = 1.0
+
+
+@dataclass
+class _Assessment:
+    run: Run
+    fundamental: Fundamental
+    haul: Haul
+    reference: Reading
+    carriers_hz: tuple[float, ...]
+    carrier_error_hz: float
+    spurs: list[Spur]
+
+    def level_db(self, responses: Sequence[Response]) -> float:
+        return power_sum_db(response.line_dbm for response in responses) - self.reference.line_db
+
+    def reject(self, measured: Measured, level_db: float | None, cause: str, message: Message) -> None:
+        seen = measured.candidate.sightings[0].response
+        self.haul.rejected.append(
+            Rejected(seen.frequency_hz, level_db, cause, message, seen.setting.route.name)
+        )  # type: ignore[arg-type]
+
+    def gap(self, clause: str, at_hz: float, message: Message) -> None:
+        self.haul.findings.append(Finding(clause, "gap", message, at_hz, at_hz))
+
+
+def _ambient_under(run: Run, best: Response) -> Ambient | None:
+    pulse = run.tube.pulse
+    within_hz = 2 * best.error_hz + 1.5 * best.rbw_hz + (1 / pulse.width_s if pulse else 0.0)
+    near = [
+        each
+        for each in run.ambient
+        if abs(each.frequency_hz - best.frequency_hz) <= within_hz + each.error_hz
+    ]
+    return min(near, key=lambda each: abs(each.frequency_hz - best.frequency_hz), default=None)
+
+
+def _less_ambient(
+    work: _Assessment, measured: Measured, best: Response, ambient: Ambient
+) -> list[Response] | None:
+    """The responses with the ambient signal taken off. None if nothing of the tube's is left."""
+    tube = work.run.tube
+    before_dbm = {reading.channel: reading.line_db for reading in ambient.readings if not reading.upper_bound}
+    attenuator = best.setting.route.attenuator
+    step_sigma_db = attenuator.sigma_db.at(best.calibrated_hz) if attenuator else 0.0
+    rise_db = work.level_db(measured.responses) + work.reference.line_db - power_sum_db(before_dbm.values())
+    # With the tube on, the route and the attenuation may differ from the survey's, and their errors with them.
+    other_route = all(reading.route != best.setting.route.name for reading in ambient.readings)
+    sigmas_db = (
+        best.setting.route.sigmas_db((best.calibrated_hz,) * 2).values() if other_route else [step_sigma_db]
+    )
+    repeat_db = 0.3 + 3 * math.hypot(*sigmas_db, *sigmas_db, best.scatter_db, 0.15)
+    if tube.pulse:
+        repeat_db += 0.5  # the peak detector holds the noise on top of a steady signal
+    if rise_db > repeat_db:
+        measured.notes.append(
+            say("It shares its frequency with an ambient signal, whose power was taken off.")
+        )
+        return [
+            _subtract(response, before_dbm.get(response.setting.route.channel), repeat_db / 3)
+            for response in measured.responses
+        ]
+    level_db = work.level_db(measured.responses)
+    work.reject(measured, level_db, "ambient", say("It is there with the tube off too."))
+    hidden_db = level_db if tube.pulse else level_db + 10 * math.log10(10 ** (repeat_db / 10) - 1)
+    if hidden_db > tube.sensitivity_db:
+        message = say(
+            "An ambient signal at {frequency} reads like a spur of {level}, and could hide one of up to {hidden}. Improve the shielding.",
+            frequency=hz(best.frequency_hz),
+            level=db(level_db),
+            hidden=db(hidden_db),
+        )
+        work.gap("1.6", best.frequency_hz, message)
+    return None
+
+
+def _subtract(response: Response, ambient_dbm: float | None, sigma_db: float) -> Response:
+    if ambient_dbm is None or not response.found:
+        return response
+    left = 1 - 10 ** ((ambient_dbm - response.line_dbm) / 10)
+    if left < 0.1:
+        return replace(response, level_dbm=response.level_dbm - 10, found=False)
+    scatter_db = math.hypot(response.scatter_db, sigma_db * (1 - left)) / left
+    return replace(response, level_dbm=response.level_dbm + 10 * math.log10(left), scatter_db=scatter_db)
+
+
+def _nothing_there(work: _Assessment, measured: Measured) -> None:
+    sighting = measured.candidate.sightings[0]
+    at_hz, sensitivity_db = sighting.response.frequency_hz, work.run.tube.sensitivity_db
+    if measured.made_in_receiver:
+        message = say("It fell when attenuation was added: the receiver makes it from a strong signal.")
+        work.reject(measured, sighting.level_db, "receiver", message)
+        if (bound_db := work.level_db(measured.responses)) > sensitivity_db:
+            message = say(
+                "At {frequency} the receiver's own product hides anything under {level}. Filter the carrier on this route.",
+                frequency=hz(at_hz),
+                level=db(bound_db),
+            )
+            work.gap("2.3.5", at_hz, message)
+    elif sighting.level_db + 10 * math.log10(sighting.response.setting.route.channels) >= sensitivity_db - 1:
+        work.haul.findings.append(unmeasured(at_hz, sighting.level_db))
+    else:
+        work.reject(measured, sighting.level_db, "noise", say("Not there when measured again."))
+
+
+def _spur(work: _Assessment, measured: Measured) -> Spur | None:
+    run, tube = work.run, work.run.tube
+    best = measured.best
+    if best is None:
+        return _nothing_there(work, measured)
+    responses: list[Response] | None = measured.responses
+    if ambient := _ambient_under(run, best):
+        responses = _less_ambient(work, measured, best, ambient)
+    if not responses:
+        return None
+    responses = sorted(responses, key=lambda response: response.setting.route.channel or 0)
+    readings = [
+        reading_of(replace(r, frequency_hz=r.frequency_hz if r.found else best.frequency_hz), run.method)
+        for r in responses
+    ]
+    level = spur_level(run.method, work.reference, readings)
+    if level.level_db < tube.sensitivity_db - max(3.0, 1.7 * level.error_db):
+        work.reject(
+            measured,
+            level.level_db,
+            "below-sensitivity",
+            say("Real, but well under the required sensitivity."),
+        )
+        return None
+    parasitic_hz = [spur.frequency_hz for spur in work.spurs if spur.kind == "parasitic"][:10]
+    error_hz = best.frequency_error_hz + best.error_hz
+    origin = classify(
+        best.frequency_hz,
+        error_hz,
+        work.carriers_hz,
+        work.carrier_error_hz,
+        [*tube.internal_hz, *parasitic_hz],
+    )
+    if bounded := [str(reading.channel) for reading in readings if reading.upper_bound]:
+        measured.notes.append(
+            say(
+                "Under the noise in channel {channels}, which counts at its upper bound.",
+                channels=", ".join(bounded),
+            )
+        )
+    limit_db = limit_for(tube.limits, best.frequency_hz, origin.kind, origin.harmonic)
+    if measured.wide_gain_db > SHORT_PULSE_DB:
+        message = say(
+            "The spur at {frequency} has a shorter pulse than the carrier: its pulse power is at least {more} over this reading.",
+            frequency=hz(best.frequency_hz),
+            more=db(measured.wide_gain_db),
+        )
+        measured.notes.append(message)
+        if limit_db is not None and level.level_db + 2 * measured.wide_gain_db > limit_db:
+            work.haul.findings.append(
+                Finding("2.1.1", "broken", message, best.frequency_hz, best.frequency_hz)
+            )
+    return Spur(
+        best.frequency_hz,
+        level.level_db,
+        level.error_db,
+        level.error_standard_db,
+        origin.kind,
+        bands.region_of(tube.line, measured.candidate.sightings[0].response.calibrated_hz),
+        limit_db,
+        level.channels,
+        origin.order,
+        best.frequency_error_hz,
+        tuple(measured.notes),
+    )
+
+
+def _coverage(work: _Assessment, known_only: bool) -> list[Finding]:
+    haul, plan = work.haul, work.haul.plan
+    required_db = work.run.tube.sensitivity_db
+    if known_only:
+        message = say("Stopped on a failed spur: only the known spurs were measured at this frequency.")
+        return [Finding("1.4", "gap", message, *plan.range_hz)]
+    findings = [*plan.findings, *gaps.too_deaf(required_db, haul.deaf), *haul.findings]
+    if not any(finding.status == "gap" for finding in findings):
+        message = say(
+            "Searched {band} to {sensitivity}, but for ±{exclusion} about the carrier.",
+            band=band(*plan.range_hz),
+            sensitivity=db(max(covered.sensitivity_db for covered in haul.covered)),
+            exclusion=hz(plan.exclusion_hz, 3),
+        )
+        findings.append(Finding("1.4", "met", message, *plan.range_hz))
+    return findings
+
+
+def assess(
+    run: Run, fundamental: Fundamental, found: Found, measured: Sequence[Measured], final: Response
+) -> Point:
+    first, haul, plan = fundamental.carrier, found.haul, fundamental.plan
+    nominal_hz = fundamental.point.nominal_hz
+    drift_hz, drift_db = final.frequency_hz - first.frequency_hz, final.line_dbm - first.line_dbm
+    work = _Assessment(
+        run,
+        fundamental,
+        haul,
+        reading_of(replace(fundamental.reference, frequency_hz=first.frequency_hz), run.method),
+        run.tube.carriers_hz(first.frequency_hz + drift_hz / 2),
+        abs(drift_hz) * 0.6
+        + first.frequency_error_hz
+        + (0.0 if run.tube.drive else 1e-6 * first.frequency_hz),
+        [],
+    )
+    # Strongest first: of two spurs that mixing explains either way, the stronger is the source.
+    for each in sorted(measured, key=lambda each: -work.level_db(each.responses) if each.responses else 0.0):
+        spur = _spur(work, each)
+        if spur and not any(
+            abs(spur.frequency_hz - s.frequency_hz) <= _resolution_hz(each) for s in work.spurs
+        ):
+            work.spurs.append(spur)
+    spurs = sorted(work.spurs, key=lambda spur: spur.frequency_hz)
+    findings = [*fundamental.findings, *_coverage(work, fundamental.point.known_only)]
+    if abs(drift_db) > STEADY_DB + 3 * math.hypot(first.scatter_db, final.scatter_db):
+        message = say("The fundamental changed by {change} during the measurement.", change=db(drift_db))
+        findings.append(Finding("1.3", "broken", message))
+    findings += accuracy_findings(run.tube, nominal_hz, spurs)
+    return Point(
+        first.frequency_hz,
+        nominal_hz,
+        tuple(spurs),
+        work.reference,
+        plan.situation.power_dbm,
+        plan.range_hz,
+        plan.exclusion_hz,
+        max((covered.sensitivity_db for covered in haul.covered), default=None),
+        drift_hz,
+        drift_db,
+        tuple(sorted(haul.covered, key=lambda covered: (covered.start_hz, covered.channel or 0))),
+        tuple(sorted(haul.rejected, key=lambda rejected: rejected.frequency_hz)),
+        tuple(
+            replace(finding, operating_hz=nominal_hz)
+            for finding in dict((str(f.message), f) for f in findings).values()
+        ),
+        tuple(run.regime[step.supply] for step in run.tube.supplies if step.supply in run.regime),
+        haul.spectrum,
+        run.clock.now() - fundamental.point.started_s,
+    )
+
+
+def _resolution_hz(measured: Measured) -> float:
+    """Two candidates that read this close are one signal that was met twice."""
+    best = measured.best
+    return best.error_hz if best else 0.0

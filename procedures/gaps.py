@@ -1,0 +1,77 @@
+"""Naming what a plan cannot cover, and why."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from procedures import bands
+from procedures.bands import Band
+from procedures.lanes import Lane
+from procedures.messages import Message, band, db, say
+from procedures.options import Situation, can_search, notch_blind_band
+from procedures.records import Finding
+
+
+def _why_uncovered(situation: Situation, lane: Lane, gap: Band) -> tuple[str, Message]:
+    where = band(*gap)
+    middle_hz = sum(gap) / 2
+    if lane.multimode and lane.name is None:
+        return "2.2.4", say(
+            "{band} is not covered: it is multimode, and the bench has no sampler.", band=where
+        )
+    meant = [r for r in situation.layout.routes if r.lane == lane.name and bands.holds(r.band_hz, middle_hz)]
+    for route in (route for route in meant if can_search(situation, route)):
+        blind = notch_blind_band(route, situation.fundamental_hz)
+        if blind and bands.holds(blind, middle_hz):
+            return "2.3.4", say(
+                "{band} is not covered: the notch blinds route {route} there. Add a route that bypasses it.",
+                band=where,
+                route=route.name,
+            )
+        for part, limit in route.limits.items():
+            if not bands.holds(limit, middle_hz):
+                return "2.2.1", say(
+                    "{band} is not covered: {part} is calibrated or rated for {limit} only (clause 1.4 needs more). "
+                    "Extend it or narrow the tube's range.",
+                    band=where,
+                    part=part,
+                    limit=band(*limit),
+                )
+    if lane.name is None:
+        return "2.2.1", say("{band} is not covered: no route from a coupler can search it.", band=where)
+    return "2.2.1", say(
+        "{band} is not covered: no route can search it on every channel of {sampler}.",
+        band=where,
+        sampler=lane.name[0],
+    )
+
+
+def uncovered(situation: Situation, gaps: Iterable[tuple[Lane, Band]]) -> list[Finding]:
+    """Channels that miss the same stretch for the same reason make one finding."""
+    findings = {}
+    for lane, gap in gaps:
+        clause, message = _why_uncovered(situation, lane, gap)
+        findings[gap, clause] = Finding(clause, "gap", message, *gap)
+    return list(findings.values())
+
+
+def too_deaf(required_db: float, stretches: Sequence[tuple[Band, float]]) -> list[Finding]:
+    """`stretches` pairs a band with the sensitivity reached in it, on any channel."""
+    poorest_db: dict[Band, float] = defaultdict(lambda: required_db)
+    merged = bands.merge(stretch for stretch, _ in stretches)
+    for stretch, reached_db in stretches:
+        home = next(whole for whole in merged if bands.holds(whole, stretch[0]))
+        poorest_db[home] = max(poorest_db[home], reached_db)
+    return [
+        Finding(
+            "2.2.4",
+            "gap",
+            say(
+                "In {band} the sensitivity reaches only {reached}; {required} is required.",
+                band=band(*gap),
+                reached=db(poorest_db[gap]),
+                required=db(required_db),
+            ),
+            *gap,
+        )
+        for gap in merged
+    ]

@@ -1,0 +1,168 @@
+"""Pulse spectra: telling a spur's main lobe from the side lobes of a stronger signal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drivers.roles import Floats
+from procedures import bands
+from procedures import detection as det
+from procedures.haul import Haul, Sighting
+from procedures.messages import band, db, hz, say
+from procedures.records import Finding, Rejected
+from procedures.response import Response
+from procedures.sweeps import Shot
+from procedures.tube import Pulse
+
+ENVELOPE_SLACK_DB = 4.0
+MIRROR_DB = 6.0
+ALONE_DB = 5.0
+SHORT_PULSE_DB = 14.0  # a spur's pulse may be five times shorter than the carrier's
+
+
+def sightings(haul: Haul, shot: Shot, threshold_dbm: Floats) -> list[Sighting]:
+    """Every lobe over the threshold in a trace taken in the measuring bandwidth."""
+    assert shot.pulse is not None
+    frequencies_hz, levels_dbm = shot.by_pulse()
+    threshold_dbm = np.interp(frequencies_hz, shot.frequencies_hz, threshold_dbm)
+    step_hz = shot.span_hz / max(len(levels_dbm) - 1, 1)
+    lobe = max(max(1 / shot.pulse.width_s, shot.rbw_hz) / step_hz, 1.0)
+    half = max(int(lobe / 2), 1)
+    edged = np.pad(levels_dbm, half, constant_values=-np.inf)
+    highest = np.lib.stride_tricks.sliding_window_view(edged, 2 * half + 1).max(axis=1)
+    smooth = np.convolve(np.pad(10 ** (levels_dbm / 10), 1, "edge"), np.ones(3) / 3, "valid")
+    full_dbm = haul.full_scale_dbm(shot.setting, frequencies_hz, shot.rbw_hz)
+    near, far = math.ceil(1.3 * lobe), math.ceil(3.3 * lobe)
+    found = []
+    for index in np.flatnonzero((levels_dbm >= highest) & (levels_dbm > threshold_dbm)).tolist():
+        low = high = index
+        while low > 0 and smooth[index] / 4 < smooth[low - 1] <= 2 * smooth[index] and index - low < 5 * far:
+            low -= 1
+        while (
+            high < len(smooth) - 1
+            and smooth[index] / 4 < smooth[high + 1] <= 2 * smooth[index]
+            and high - index < 5 * far
+        ):
+            high += 1
+        beside = np.concatenate(
+            [
+                levels_dbm[max(index - far, 0) : max(index - near + 1, 0)],
+                levels_dbm[index + near : index + far + 1],
+            ]
+        )
+        width_hz = (high - low + 1) * step_hz
+        response = Response(
+            shot.setting,
+            float(frequencies_hz[index]),
+            float(levels_dbm[index]),
+            width_hz / 2,
+            shot.rbw_hz,
+            shot.at_s,
+        )
+        alone = beside.max(initial=-np.inf) < levels_dbm[index] - ALONE_DB
+        found.append(
+            Sighting(response, float(levels_dbm[index] - full_dbm[index]), False, width_hz, bool(alone))
+        )
+    return found
+
+
+@dataclass
+class _Parent:
+    frequency_hz: float
+    level_db: float
+    width_s: float
+    own: list[Sighting] = field(default_factory=list)  # empty for a carrier
+    lobes: list[Sighting] = field(default_factory=list)
+
+
+def _pulse_width_s(pulse: Pulse, sighting: Sighting) -> float:
+    """A spur whose pulse is shorter than the carrier's has a wider spectrum and higher lobes."""
+    own_hz = math.sqrt(max(sighting.width_hz**2 - 2 * sighting.response.rbw_hz**2, 1.0))
+    return 0.8 * min(pulse.width_s, 1.2 / own_hz)
+
+
+def _envelope_db(parent: _Parent, sighting: Sighting, rise_s: float, moved_hz: float) -> float:
+    response = sighting.response
+    offset_hz = max(abs(response.frequency_hz - parent.frequency_hz) - moved_hz, 0.0)
+    level_db = parent.level_db
+    if parent.own and response.setting.route.lane is None:
+        # Just across the regions' boundary the coupler sees all channels at once.
+        level_db += 10 * math.log10(parent.own[0].response.setting.route.channels)
+    return (
+        level_db + det.side_lobes_db(offset_hz, parent.width_s, rise_s, response.rbw_hz) + ENVELOPE_SLACK_DB
+    )
+
+
+def _mirrored(parent: _Parent, sighting: Sighting, everything: Sequence[Sighting], moved_hz: float) -> bool:
+    mirror_hz = 2 * parent.frequency_hz - sighting.response.frequency_hz
+    within_hz = 2 * moved_hz + 2 * max(1 / parent.width_s, sighting.response.rbw_hz)
+    return any(
+        abs(other.response.frequency_hz - mirror_hz) <= within_hz
+        and other.level_db >= sighting.level_db - MIRROR_DB
+        for other in everything
+    )
+
+
+def sort_out(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
+    """The sightings of each spur, strongest first. Side lobes go to the haul's rejected candidates."""
+    situation = haul.plan.situation
+    pulse = situation.tube.pulse
+    assert pulse is not None
+    parents = [_Parent(carrier_hz, 0.0, pulse.width_s) for carrier_hz in situation.carriers_hz]
+    for sighting in sorted(haul.sightings, key=lambda sighting: -sighting.level_db):
+        at_hz = sighting.response.frequency_hz
+        moved_hz = relative_drift * at_hz
+        # No pulse has higher lobes than one with no rise time at all.
+        suspects = [p for p in parents if sighting.level_db <= _envelope_db(p, sighting, 0.0, moved_hz)]
+        suspects.sort(key=lambda p: -_envelope_db(p, sighting, pulse.rise_s, moved_hz))
+        for parent in suspects:
+            main_lobe_hz = max(0.7 / parent.width_s, sighting.response.rbw_hz) + moved_hz
+            if parent.own and abs(at_hz - parent.frequency_hz) <= main_lobe_hz:
+                parent.own.append(sighting)
+                break
+            if sighting.level_db <= _envelope_db(parent, sighting, pulse.rise_s, moved_hz) or (
+                not sighting.alone and _mirrored(parent, sighting, haul.sightings, moved_hz)
+            ):
+                parent.lobes.append(sighting)
+                break
+        else:
+            parents.append(_Parent(at_hz, sighting.level_db, _pulse_width_s(pulse, sighting), [sighting]))
+    for parent in parents:
+        _report_lobes(haul, parent)
+    return [parent.own for parent in parents if parent.own]
+
+
+def _report_lobes(haul: Haul, parent: _Parent) -> None:
+    if not parent.lobes:
+        return
+    strongest = parent.lobes[0]
+    extent = [lobe.response.frequency_hz for lobe in parent.lobes]
+    message = say(
+        "Side lobes of the signal at {frequency}, in {band}.",
+        frequency=hz(parent.frequency_hz),
+        band=band(min(extent), max(extent)),
+    )
+    route = strongest.response.setting.route.name
+    haul.rejected.append(
+        Rejected(strongest.response.frequency_hz, strongest.level_db, "side-lobe", message, route)
+    )
+    plan = haul.plan
+    masking = [
+        lobe
+        for lobe in parent.lobes
+        if not parent.own
+        and abs(lobe.response.frequency_hz - parent.frequency_hz) > plan.exclusion_hz
+        and bands.holds(plan.range_hz, lobe.response.frequency_hz)
+        and lobe.level_db > plan.situation.tube.sensitivity_db - ENVELOPE_SLACK_DB
+    ]
+    if masking:
+        extent = [lobe.response.frequency_hz for lobe in masking]
+        message = say(
+            "In {band}, outside the exclusion zone, the carrier's side lobes reach {level} and could hide a spur. "
+            "State the pulse's true rise, or a wider carrier_exclusion.",
+            band=band(min(extent), max(extent)),
+            level=db(masking[0].level_db),
+        )
+        haul.findings.append(Finding("2.3.4", "gap", message, min(extent), max(extent)))

@@ -1,0 +1,176 @@
+"""Clauses 2.3.5, 2.3.6, 3.3.7 and 3.3.8: each candidate on the coupler, or through every channel in turn."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+
+from procedures import bands
+from procedures import detection as det
+from procedures.bands import Band
+from procedures.messages import Message
+from procedures.options import Option, Setting
+from procedures.plan import Plan, moves
+from procedures.reading import read, steadied, whereabouts
+from procedures.response import Response, reading_of
+from procedures.run import Run
+from procedures.search import Candidate, Found
+from procedures.sweeps import protected, sweep, with_more_attenuation
+
+# Poorer than any analyzer in use, so that every doubtful product is tested.
+SECOND_ORDER_INTERCEPT_DBM = 30.0
+THIRD_ORDER_INTERCEPT_DBM = 5.0
+HARMLESS_DB = 15.0
+TEST_STEP_DB = 10.0
+SAME_LEVEL_DB = 0.4
+
+# What a method does with a channel's plain reading. It may add notes.
+Finish = Callable[[Response, list[Message]], Response]
+
+
+@dataclass
+class Measured:
+    candidate: Candidate
+    responses: list[Response] = field(default_factory=list)  # one for each port
+    notes: list[Message] = field(default_factory=list)
+    made_in_receiver: bool = False  # it fell when attenuation was added
+    wide_gain_db: float = 0.0  # pulse power: how much higher it reads in a wider bandwidth
+
+    @property
+    def best(self) -> Response | None:
+        return max(
+            (each for each in self.responses if each.found), key=lambda each: each.line_dbm, default=None
+        )
+
+
+def _may_be_receivers_own(found: Found, option: Option, response: Response) -> bool:
+    """Does it lie on a product of strong signals that the mixer could make at about this level?"""
+    setting = response.setting
+    if not setting.route.receiver.abilities:
+        return False
+    situation = found.haul.plan.situation
+    added_db = setting.attenuator_db - option.setting.attenuator_db
+    loss_db = det.pulse_response_db(situation.tube.pulse, response.rbw_hz)
+    strong = [(carrier_hz, option.carrier_dbm - added_db) for carrier_hz in situation.carriers_hz]
+    for candidate in found.candidates:
+        other = candidate.sightings[0].response
+        if other.level_dbm > response.level_dbm + HARMLESS_DB:
+            level_dbm = other.line_dbm - loss_db - setting.attenuator_db
+            level_dbm -= sum(e.least_loss_db((other.frequency_hz,) * 2) for e in setting.route.elements)
+            strong.append((other.frequency_hz, level_dbm))
+    mixer = [(at_hz, level_dbm - setting.input_db) for at_hz, level_dbm in strong]
+    mixer = sorted(mixer, key=lambda signal: -signal[1])[:4]
+    least_dbm = response.level_dbm - loss_db - setting.input_db - HARMLESS_DB
+    for order, intercept_db in ((2, SECOND_ORDER_INTERCEPT_DBM), (3, 2 * THIRD_ORDER_INTERCEPT_DBM)):
+        for signals in itertools.combinations_with_replacement(mixer, order):
+            if sum(level_dbm for _, level_dbm in signals) - intercept_db < least_dbm:
+                continue
+            for signs in itertools.product((1, -1), repeat=order):
+                product_hz = sum(sign * at_hz for sign, (at_hz, _) in zip(signs, signals, strict=True))
+                if abs(product_hz - response.frequency_hz) <= 1e-3 * response.frequency_hz:
+                    return True
+    return False
+
+
+def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Response) -> Response:
+    """A real spur keeps its corrected level when attenuation is added; the mixer's own product falls."""
+    while response.found and (setting := with_more_attenuation(run, response.setting, TEST_STEP_DB)):
+        again = steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, response)))
+        attenuator = setting.route.attenuator
+        step_sigma_db = attenuator.sigma_db.at(response.calibrated_hz) if attenuator else 0.0
+        doubt_db = 2.5 * math.hypot(response.scatter_db, again.scatter_db, step_sigma_db, step_sigma_db)
+        fall_db = response.line_dbm - again.line_dbm
+        if not again.found and fall_db <= SAME_LEVEL_DB:
+            break  # the noise rose over it, which proves nothing; it stays a spur
+        if again.found and fall_db <= SAME_LEVEL_DB + doubt_db:
+            return response if fall_db <= SAME_LEVEL_DB or again.scatter_db > SAME_LEVEL_DB else again
+        measured.made_in_receiver = True
+        response = again
+    return response
+
+
+def _window(run: Run, plan: Plan, measured: Measured) -> Band:
+    candidate = measured.candidate
+    if latest := max(
+        (each for each in measured.responses if each.found), key=lambda each: each.at_s, default=None
+    ):
+        close = whereabouts(run, plan, latest)
+        return (
+            bands.overlap(close, bands.around(latest.frequency_hz, latest.error_hz + candidate.moved_hz))
+            or close
+        )
+    response = candidate.sightings[0].response
+    return bands.around(response.frequency_hz, response.error_hz + candidate.moved_hz)
+
+
+def _wide_gain_db(run: Run, plan: Plan, response: Response) -> float:
+    """Pulse powers compare rightly only if the bandwidth is wide for the spur's pulse too."""
+    receiver = response.setting.route.receiver
+    wider = [rbw for rbw in receiver.analyzer.rbws_hz if response.rbw_hz < rbw <= 4 * response.rbw_hz]
+    if not wider or response.scatter_db > SAME_LEVEL_DB:
+        return 0.0
+    window = bands.around(response.frequency_hz, response.error_hz + wider[-1] / 2)
+    shot = sweep(run, response.setting, window, wider[-1], plan.situation.tube.pulse, dwell=8)
+    top = shot.top()
+    clear = shot.levels_dbm[top] > shot.noise_dbm[top] + 25
+    return (
+        float(shot.levels_dbm[top] - response.level_dbm)
+        if clear and shot.setting == response.setting
+        else 0.0
+    )
+
+
+def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Response:
+    plan = found.haul.plan
+    setting = protected(run, option.setting)
+    sightings = measured.candidate.sightings
+    seen = [sighting for sighting in sightings if sighting.response.setting.route.lane == setting.route.lane]
+    response = next((s.response for s in seen if s.measured and s.response.setting == setting), None)
+    if response is None or not _steady(response):
+        window = _window(run, plan, measured)
+        response = read(run, plan, setting, window)
+        if seen and not (response.found and response.line_dbm > seen[0].response.line_dbm - 3):
+            further = bands.around(sum(window) / 2, min(10 * (window[1] - window[0]), plan.exclusion_hz / 2))
+            response = (
+                response if response.found and further[1] <= window[1] else read(run, plan, setting, further)
+            )
+        if response.line_dbm > sightings[0].response.line_dbm - 10:
+            response = steadied(run, plan, response)
+    if response.found and _may_be_receivers_own(found, option, response):
+        response = _free_of_receiver(run, plan, measured, response)
+    if (
+        response.found
+        and plan.situation.tube.comparison == "pulse-power"
+        and setting.route.receiver.abilities
+    ):
+        measured.wide_gain_db = max(measured.wide_gain_db, _wide_gain_db(run, plan, response))
+    return response
+
+
+def _steady(response: Response) -> bool:
+    receiver = response.setting.route.receiver
+    return response.scatter_db <= 0.15 or receiver.by_hand or not receiver.abilities
+
+
+def measure_spurs(
+    run: Run, found: Found, candidates: Sequence[Candidate], finish: Finish = lambda response, notes: response
+) -> list[Measured]:
+    """Route by route, so that each switch moves once; a spur seen on one channel is read on all."""
+    plan = found.haul.plan
+    results = [Measured(candidate) for candidate in candidates]
+    work: dict[Option, list[Measured]] = {}
+    for measured in results:
+        for option in plan.options_at(measured.candidate.sightings[0].response.calibrated_hz):
+            work.setdefault(option, []).append(measured)
+
+    def effort(option: Option) -> int:
+        current: Setting | None = run.path.setting
+        return moves(current, option.setting) if current else 0
+
+    while work:
+        option = min(work, key=effort)
+        for measured in work.pop(option):
+            response = finish(_read_port(run, found, measured, option), measured.notes)
+            measured.responses.append(response)
+            run.listener.event("reading", **asdict(reading_of(response, run.method)))
+    return results

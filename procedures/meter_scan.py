@@ -1,0 +1,69 @@
+"""Clause 2.3.4 with a power meter: step the filter along a leg, and peak on whatever rises over the leak."""
+
+import math
+
+import numpy as np
+
+from procedures import metering
+from procedures.haul import SURPLUS_DB, Haul, Sighting
+from procedures.messages import say
+from procedures.plan import Leg
+from procedures.reach import METER_LEAK_DB, meter_need
+from procedures.records import Rejected
+from procedures.run import Run
+
+LEAK_STEPS = 8  # to each side; the leak is the median over them
+
+
+def scan_leg(run: Run, haul: Haul, leg: Leg) -> None:
+    route, plan = leg.route, haul.plan
+    shape = route.shape("bandpass")
+    assert shape is not None
+    found = metering.profile(run, leg.option.setting, metering.steps_hz(leg.band_hz, shape.step_hz))
+    frequencies_hz, powers_w = found.frequencies_hz, found.powers_w
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(powers_w, LEAK_STEPS, "reflect"), 2 * LEAK_STEPS + 1
+    )
+    leak_w = np.maximum(np.minimum(np.median(windows, axis=1), np.median(powers_w) * 2), 0.0)
+
+    pulse = plan.situation.tube.pulse
+    duty_db = 10 * math.log10(pulse.duty) if pulse else 0.0
+    need = meter_need(plan.situation, route)
+    noise_dbm = route.receiver.noise_dbm.along(frequencies_hz)
+    full_dbm = haul.full_scale_dbm(found.setting, frequencies_hz, None)
+    shared_db = 10 * math.log10(route.channels)
+    steady_dbm = metering.dbm(float(np.median(powers_w))) - duty_db - METER_LEAK_DB - 3.0
+    reached_db = np.maximum(noise_dbm + need.signal_db, steady_dbm) + shared_db - full_dbm
+    haul.cover(leg, leg.band_hz, shape.bandwidth_hz, float(reached_db.max()))
+    haul.draw(
+        frequencies_hz,
+        10 * np.log10(np.maximum(powers_w, 10 ** (noise_dbm / 10 - 3))) + 30 - duty_db - full_dbm,
+    )
+
+    of_interest_dbm = full_dbm + duty_db + leg.sensitivity_db - shared_db - 2 * SURPLUS_DB
+    threshold_w = 10 ** (np.maximum(noise_dbm + need.threshold_db, of_interest_dbm) / 10 - 3)
+    beside_w = np.pad(powers_w, 1, constant_values=-np.inf)
+    peaks = (powers_w - leak_w > threshold_w) & (powers_w >= beside_w[:-2]) & (powers_w > beside_w[2:])
+    for index in np.flatnonzero(peaks):
+        near_hz = float(frequencies_hz[index])
+        at_hz = metering.locate(run, found.setting, near_hz)
+        response = at_hz and metering.read_behind_filter(run, plan, found.setting, at_hz)
+        if response and response.found:
+            haul.sightings.append(Sighting(response, haul.level_db(response), measured=True))
+            continue
+        level_db = metering.dbm(float(powers_w[index])) - duty_db - float(full_dbm[index])
+        if powers_w[index] > 3 * metering.watts(float(noise_dbm[index]) + need.threshold_db):
+            message = say(
+                "The reading stays when the filter is tuned aside: the filter leaks the fundamental."
+            )
+            haul.rejected.append(Rejected(near_hz, level_db, "leak", message, route.name))
+        else:
+            haul.rejected.append(
+                Rejected(near_hz, level_db, "noise", say("Not there when measured again."), route.name)
+            )
+    leak_db = metering.dbm(float(np.median(powers_w))) - duty_db - float(np.median(full_dbm))
+    if leak_db > leg.sensitivity_db - shared_db - 2 * SURPLUS_DB and np.median(powers_w) > threshold_w.max():
+        message = say(
+            "A steady reading all along the route: the filter leaks the fundamental. It was taken off."
+        )
+        haul.rejected.append(Rejected(float(np.median(frequencies_hz)), leak_db, "leak", message, route.name))

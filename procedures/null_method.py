@@ -1,0 +1,39 @@
+"""The null method: clause 3.3 of GOST 29179-91, one step for each of its clauses."""
+
+from functools import partial
+
+from procedures.assess import assess
+from procedures.calibration import calibrate, survey_ambient
+from procedures.energise import energised
+from procedures.fundamental import measure_fundamental, read_again
+from procedures.measure import measure_spurs
+from procedures.nulling import equalise, note_reference, set_reference
+from procedures.points import operating_points, record
+from procedures.run import Run
+from procedures.search import search
+
+
+def null_method(run: Run) -> None:
+    with run.step("3.3.1"):  # switch the bench on and calibrate it
+        calibrate(run)
+        survey_ambient(run)
+    with run.step("3.3.2"), energised(run):  # switch the tube on and set its regime
+        for point in operating_points(run):  # 3.3.10, corrected: each frequency needs its own reference
+            with run.step("3.3.3"):  # tune the receiver and the filter to the fundamental
+                fundamental = measure_fundamental(run, point)
+            with run.step("3.3.4"):  # set the attenuator for a response of at least half the scale
+                fundamental = set_reference(run, fundamental)
+            with run.step("3.3.5"):  # note the response and the attenuator
+                to_null = partial(equalise, run, fundamental.plan, note_reference(run, fundamental))
+            with run.step("3.3.6"):  # search as in 2.3.4
+                found = search(run, fundamental)
+            with run.step("3.3.7"):  # single-mode region: the same response by the attenuator
+                spurs = measure_spurs(run, found, found.within("single-mode"), to_null)
+            with run.step("3.3.8"):  # multimode region: the same through each channel of the sampler
+                spurs += measure_spurs(run, found, found.within("multimode"), to_null)
+            with run.step(
+                "3.3.9"
+            ):  # frequencies: each reading holds its own, and the fundamental's is read again
+                final = read_again(run, fundamental)
+            with run.step("3.4"):  # levels, and their errors by 3.5
+                record(run, point, assess(run, fundamental, found, spurs, final))

@@ -1,0 +1,183 @@
+"""What each route offers at one operating frequency: where it can listen, and at what attenuation."""
+
+import math
+from dataclasses import dataclass
+
+from procedures.bands import Band, around, holds, subtract
+from procedures.layout import Layout, Route
+from procedures.protection import Protection, step_up
+from procedures.records import Method
+from procedures.tube import Tube
+
+LIMITING_MARGIN_DB = 3.0
+NOTCH_EDGE_DB = 0.1  # nearer the notch than this loss, the route's calibration does not hold
+NOTCH_DOUBT_DB = 6.0
+FAR_REJECTION_DB = 30.0  # a band-pass filter's credit once it has left the carrier behind
+
+
+@dataclass(frozen=True)
+class Setting:
+    route: Route
+    attenuator_db: float = 0.0
+    input_db: float = 0.0  # the analyzer's own attenuator
+    reference_dbm: float | None = None  # the top of its scale; None leaves that to the receiver
+
+
+@dataclass(frozen=True)
+class Option:
+    setting: Setting
+    bands: tuple[Band, ...]
+    carrier_dbm: float  # the most that reaches the receiver with this setting
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What planning starts from: nominal figures before a run, measured ones during it."""
+
+    tube: Tube
+    layout: Layout
+    protection: Protection
+    method: Method
+    fundamental_hz: float
+    power_dbm: float
+    silent: bool = (
+        False  # the tube is off: levels are still reckoned against its power, but no carrier is there
+    )
+
+    @property
+    def carriers_hz(self) -> tuple[float, ...]:
+        return () if self.silent else self.tube.carriers_hz(self.fundamental_hz)
+
+    @property
+    def crest_dbm(self) -> float:
+        return -math.inf if self.silent else self.power_dbm + 20 * math.log10(len(self.carriers_hz))
+
+    def carrier_dbm(self, route: Route, before: str = "") -> float:
+        """At the named element's input, or the receiver's, with no attenuation and the filter passing."""
+        level_dbm = self.crest_dbm
+        for element in route.elements:
+            if element.name == before:
+                break
+            level_dbm -= element.least_loss_db((self.fundamental_hz, self.fundamental_hz))
+        return level_dbm
+
+
+def attenuated(route: Route, protection: Protection, external_db: float, total_db: float) -> Setting | None:
+    """At least `external_db` on the calibrated attenuator, and `total_db` with the analyzer's own.
+
+    None if the route has not that much.
+    """
+    attenuator_db = 0.0
+    receiver = route.receiver
+    own_db = receiver.abilities.attenuations_db if receiver.abilities else (0.0,)
+    least_db = protection.input_floor_db(receiver.name) if receiver.abilities else 0.0
+    own_db = tuple(step for step in own_db if step >= least_db - 1e-6)
+    if not own_db:
+        return None
+    if route.attenuator and (steps := route.attenuator.steps):
+        wanted_db = max(
+            0.0, external_db, total_db - own_db[0], protection.floors_db(route)[route.attenuator.name]
+        )
+        attenuator_db = min(step_up(wanted_db, steps.step_db), steps.maximum_db)
+    input_db = next((step for step in own_db if attenuator_db + step >= total_db - 1e-6), None)
+    if input_db is None or attenuator_db < external_db - 1e-6:
+        return None
+    return Setting(route, attenuator_db, input_db)
+
+
+def linear_setting(
+    situation: Situation, route: Route, rejection_db: float, extra_db: float = 0.0
+) -> Setting | None:
+    """The least attenuation at which neither the filter nor the receiver compresses under the carrier."""
+    external_db = 0.0
+    if route.filter and route.filter.shape and (limiting_dbm := route.filter.shape.limiting_dbm) is not None:
+        external_db = situation.carrier_dbm(route, route.filter.name) + LIMITING_MARGIN_DB - limiting_dbm
+        ahead = route.through[: route.through.index(route.filter)]
+        if external_db > 0 and route.attenuator not in ahead:
+            return None
+    level_dbm = situation.carrier_dbm(route) - rejection_db + extra_db
+    if route.receiver.role == "power_meter" and situation.tube.pulse:
+        level_dbm += 10 * math.log10(situation.tube.pulse.duty)
+    return attenuated(route, situation.protection, external_db, level_dbm - route.receiver.max_level_dbm)
+
+
+def notch_blind_band(route: Route, fundamental_hz: float) -> Band | None:
+    notch = route.shape("notch")
+    return notch and around(fundamental_hz, notch.offset_for(NOTCH_EDGE_DB) + notch.hysteresis_hz)
+
+
+def _choices(situation: Situation, route: Route) -> list[tuple[float, list[Band]]]:
+    """Each is (the carrier's rejection, the bands that it costs)."""
+    fundamental_hz = situation.fundamental_hz
+    if (notch := route.shape("notch")) and (blind := notch_blind_band(route, fundamental_hz)):
+        if not holds(notch.range_hz, fundamental_hz):
+            return []
+        off_hz = notch.hysteresis_hz / 2 + max(
+            (abs(tone - fundamental_hz) for tone in situation.carriers_hz), default=0
+        )
+        return [(max(notch.rejection_at(off_hz) - NOTCH_DOUBT_DB, 0.0), [blind])]
+    if bandpass := route.shape("bandpass"):
+        far_db = min(FAR_REJECTION_DB, bandpass.rejection_db)
+        near_hz = bandpass.offset_for(far_db) + bandpass.step_hz + bandpass.hysteresis_hz
+        far = (far_db, [around(carrier_hz, near_hz) for carrier_hz in situation.carriers_hz])
+        return [far] if route.receiver.role == "power_meter" else [far, (0.0, [])]
+    return [(0.0, [])]
+
+
+def can_search(situation: Situation, route: Route) -> bool:
+    if situation.method == "null" and route.attenuator is None:
+        return False
+    if route.receiver.role == "power_meter":
+        # A meter has no selectivity of its own, and cannot read a spectral density.
+        return route.shape("bandpass") is not None and situation.tube.comparison != "spectral-density"
+    return route.receiver.role == "analyzer"
+
+
+def search_options(situation: Situation) -> list[Option]:
+    options = []
+    for route in situation.layout.routes:
+        if not can_search(situation, route):
+            continue
+        for rejection_db, holes in _choices(situation, route):
+            if setting := linear_setting(situation, route, rejection_db):
+                carrier_dbm = situation.carrier_dbm(route) - rejection_db - setting.attenuator_db
+                options.append(Option(setting, tuple(subtract([route.usable_hz], holes)), carrier_dbm))
+    return options
+
+
+@dataclass(frozen=True)
+class FundamentalRoutes:
+    """Clause 2.3.3: where the fundamental is found, and where its level and frequency are read."""
+
+    finder: Route
+    level: Route
+    counter: Route | None
+    monitor: Route | None  # a meter that sees the carrier whatever the switches do
+
+
+def fundamental_routes(situation: Situation) -> FundamentalRoutes | None:
+    """None if the bench cannot measure the fundamental by this method."""
+    routes = [
+        route
+        for route in situation.layout.routes
+        if route.lane is None
+        and holds(route.usable_hz, situation.fundamental_hz)
+        and not route.shape("notch")
+        and (route.receiver.role == "counter" or linear_setting(situation, route, 0.0))
+    ]
+    routes.sort(key=lambda route: (route.filter is not None, route.loss_db(situation.fundamental_hz)))
+    selective = [route for route in routes if can_search(situation, route)]
+    finder = min(selective, key=lambda route: route.receiver.role != "analyzer", default=None)
+    if finder is None:
+        return None
+    meters = [route for route in routes if route.receiver.role == "power_meter" and not route.filter]
+    # A meter would add up both drive tones, and the other methods need one indicator for both signals.
+    by_meter = (
+        situation.method == "ratio" and situation.tube.pulse is None and len(situation.carriers_hz) == 1
+    )
+    return FundamentalRoutes(
+        finder,
+        meters[0] if meters and by_meter else finder,
+        next((route for route in routes if route.receiver.role == "counter"), None),
+        next((r for r in meters if not (r.switches or r.attenuator or r.receiver.by_hand)), None),
+    )

@@ -1,0 +1,286 @@
+"""The search plan for one operating frequency: which route, attenuation and bandwidth for each stretch."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.roles import Floats
+from procedures import bands, gaps
+from procedures import detection as det
+from procedures.bands import Band
+from procedures.lanes import Lane, LaneName, lanes_of
+from procedures.layout import Curve, Route
+from procedures.limits import default_sensitivity_db
+from procedures.messages import band, db, duration, say
+from procedures.options import Option, Setting, Situation, search_options
+from procedures.reach import pulse_bandwidth_hz
+from procedures.records import Finding, Search
+
+ROUTE_CHANGE_S = det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S
+QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
+CW_READING_SNR_DB = 38.0  # one reading then scatters by under 0.1 dB
+NULL_SNR_DB = 25.0  # where the bandwidth cannot be narrowed instead
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A stretch swept on one route in one bandwidth."""
+
+    option: Option
+    band_hz: Band
+    rbw_hz: float
+    sensitivity_db: float  # aimed at
+    time_s: float
+    skirt: bool = False  # inside a pulsed carrier's exclusion zone
+
+    @property
+    def route(self) -> Route:
+        return self.option.setting.route
+
+
+@dataclass(frozen=True)
+class Plan:
+    situation: Situation
+    range_hz: Band
+    exclusion_hz: float
+    measuring_rbw_hz: float | None  # None on a bench with no analyzer
+    null_response_dbm: float
+    legs: tuple[Leg, ...]
+    lanes: tuple[Lane, ...]
+    findings: tuple[Finding, ...]  # what it cannot cover
+
+    @property
+    def time_s(self) -> float:
+        return sum(leg.time_s for leg in self.legs)
+
+    def options_at(self, frequency_hz: float) -> list[Option]:
+        """Where to measure a spur: on the coupler, or on each sampler channel that can."""
+        multimode = bands.region_of(self.situation.tube.line, frequency_hz) == "multimode"
+        chosen: dict[LaneName, Option] = {}
+
+        def distance_hz(leg: Leg) -> float:
+            return max(leg.band_hz[0] - frequency_hz, frequency_hz - leg.band_hz[1])
+
+        for leg in sorted(self.legs, key=distance_hz):
+            lane = leg.route.lane
+            same_sampler = all(other is None or lane is None or other[0] == lane[0] for other in chosen)
+            listens = any(bands.holds(usable, frequency_hz) for usable in leg.option.bands)
+            if listens and same_sampler and (lane is not None) == multimode:
+                chosen.setdefault(lane, leg.option)
+        return sorted(chosen.values(), key=lambda option: option.setting.route.channel or 0)
+
+
+@dataclass(frozen=True)
+class _States:
+    """A lane's choices side by side: each column is one option in one bandwidth."""
+
+    option: np.ndarray
+    rbw_hz: Floats
+    s_per_hz: Floats
+    sensitivity_db: Floats
+    swept: np.ndarray  # by an analyzer
+
+
+def _states(lane: Lane) -> _States:
+    reaches = lane.reaches
+    counts = [len(reach.rbws_hz) for reach in reaches]
+    return _States(
+        np.repeat(np.arange(len(reaches)), counts),
+        np.concatenate([reach.rbws_hz for reach in reaches]),
+        np.concatenate([reach.s_per_hz for reach in reaches]),
+        np.concatenate([reach.sensitivity_db for reach in reaches], axis=1),
+        np.repeat([reach.option.setting.route.receiver.role == "analyzer" for reach in reaches], counts),
+    )
+
+
+def least_sweeping_s(lane: Lane, sensitivity_db: float) -> float:
+    """Every cell that can reach the sensitivity, each in its own quickest way, with no overhead."""
+    if not lane.reaches:
+        return 0.0
+    states = _states(lane)
+    rates = np.where(states.sensitivity_db <= sensitivity_db, states.s_per_hz, np.inf).min(axis=1)
+    return float(np.sum((rates * lane.widths_hz)[np.isfinite(rates) & lane.required]))
+
+
+def _aims_db(situation: Situation, lane: Lane, states: _States, too_long: bool) -> Floats:
+    """The required sensitivity where it can be had, and elsewhere what a quick search gives."""
+    tube = situation.tube
+    listens = np.isfinite(states.sensitivity_db)
+    quickest = np.where(listens, states.s_per_hz, np.inf).min(axis=1, keepdims=True)
+    quick = states.s_per_hz <= np.maximum(quickest, QUICK_S_PER_HZ)
+    quick_db = np.where(quick, states.sensitivity_db, np.inf).min(axis=1)
+    best_db = states.sensitivity_db.min(axis=1)
+    lesser_db = np.maximum(quick_db, max(default_sensitivity_db(tube.limits), tube.sensitivity_db))
+    aims_db = np.where((best_db <= tube.sensitivity_db) & (not too_long), tube.sensitivity_db, lesser_db)
+    return np.where(lane.skirt, np.maximum(best_db, tube.sensitivity_db), aims_db)
+
+
+def _cheapest_path(costs_s: Floats, option: np.ndarray) -> list[int]:
+    """The state for each cell that takes least time in all, counting each change of state (Viterbi)."""
+    firsts = np.flatnonzero(np.diff(option, prepend=-1))
+    totals = [costs_s[0]]
+    for row in costs_s[1:]:
+        before = totals[-1]
+        same_option = np.minimum.reduceat(before, firsts)[option] + det.SWEEP_OVERHEAD_S
+        totals.append(row + np.minimum(np.minimum(before, same_option), before.min() + ROUTE_CHANGE_S))
+    path = [int(totals[-1].argmin())]
+    for before in reversed(totals[:-1]):
+        change_s = np.where(option == option[path[-1]], det.SWEEP_OVERHEAD_S, ROUTE_CHANGE_S)
+        change_s[path[-1]] = 0.0
+        path.append(int((before + change_s).argmin()))
+    return path[::-1]
+
+
+def _legs(lane: Lane, states: _States, aims_db: Floats, allowed: np.ndarray, required_db: float) -> list[Leg]:
+    # Of bandwidths that are equally quick, the narrowest sees most.
+    rates = states.s_per_hz * (1 + 1e-12 * states.rbw_hz)
+    costs_s = np.where(allowed, lane.widths_hz[:, None] * rates, np.inf)
+    legs = []
+    kinds = zip(allowed.any(axis=1), lane.skirt, aims_db > required_db, strict=True)
+    for (covered, skirt, _), group in itertools.groupby(enumerate(kinds), key=lambda item: item[1]):
+        cells = [cell for cell, _ in group]
+        if not covered:
+            continue
+        path = _cheapest_path(costs_s[cells], states.option)
+        for state, run in itertools.groupby(zip(cells, path, strict=True), key=lambda item: item[1]):
+            own = [cell for cell, _ in run]
+            band_hz = (float(lane.edges_hz[own[0]]), float(lane.edges_hz[own[-1] + 1]))
+            option = lane.reaches[states.option[state]].option
+            time_s = float(costs_s[own, state].sum()) + det.SWEEP_OVERHEAD_S
+            aim_db = float(aims_db[own].max())
+            legs.append(Leg(option, band_hz, float(states.rbw_hz[state]), aim_db, time_s, bool(skirt)))
+    return legs
+
+
+def _one_bandwidth(
+    choices: Sequence[tuple[_States, np.ndarray]], pulsed_rbw_hz: float | None
+) -> list[np.ndarray]:
+    """`--search fixed`: the widest RBW that reaches the sensitivity everywhere, or a pulsed tube's own."""
+    fixed_hz = pulsed_rbw_hz or math.inf
+    for states, allowed in choices:
+        widest_hz = np.where(allowed & states.swept, states.rbw_hz, 0.0).max(axis=1)
+        fixed_hz = min(fixed_hz, widest_hz[widest_hz > 0].min(initial=math.inf))
+    narrowed = []
+    for states, allowed in choices:
+        keep = ~states.swept
+        for option in np.unique(states.option[states.swept]):
+            # An analyzer that lacks this very RBW takes its nearest below.
+            own = np.flatnonzero(states.option == option)
+            keep[own[max(np.searchsorted(states.rbw_hz[own], fixed_hz, side="right") - 1, 0)]] = True
+        kept = allowed & keep
+        narrowed.append(np.where(kept.any(axis=1, keepdims=True), kept, allowed))
+    return narrowed
+
+
+def moves(before: Setting, after: Setting) -> int:
+    """How many switches and attenuators must move."""
+    switches = sum(before.route.switches.get(name) != at for name, at in after.route.switches.items())
+    return switches + (before.attenuator_db != after.attenuator_db)
+
+
+def _in_order(legs: Sequence[Leg], fundamental_hz: float) -> list[Leg]:
+    """Beside the carrier first, before it drifts; then always the route that takes fewest moves."""
+    groups: dict[Option, list[Leg]] = {}
+    for leg in sorted(legs, key=lambda leg: leg.band_hz):
+        groups.setdefault(leg.option, []).append(leg)
+    ordered: list[Leg] = []
+    if legs:
+        ordered = groups.pop(
+            min(legs, key=lambda leg: min(abs(f - fundamental_hz) for f in leg.band_hz)).option
+        )
+    while groups:
+        ordered += groups.pop(
+            min(groups, key=lambda option: moves(ordered[-1].option.setting, option.setting))
+        )
+    return ordered
+
+
+def _reading_levels(
+    situation: Situation, legs: Sequence[Leg], noise_dbm: Mapping[str, Curve]
+) -> list[tuple[float, float]]:
+    """For each leg, at its receiver: the weakest share of a spur that counts, and the noise in 1 Hz."""
+    levels = []
+    for leg in legs:
+        route, setting = leg.route, leg.option.setting
+        loss_db = sum(element.loss_db.extremes(leg.band_hz)[1] for element in route.elements)
+        weakest_dbm = situation.power_dbm + leg.sensitivity_db - 10 * math.log10(route.channels)
+        noise = noise_dbm.get(route.receiver.name, route.receiver.noise_dbm).extremes(leg.band_hz)[1]
+        weakest_dbm -= loss_db + setting.attenuator_db
+        if route.receiver.abilities:
+            levels.append((weakest_dbm, noise + setting.input_db))
+        else:
+            levels.append((max(weakest_dbm, noise + NULL_SNR_DB), -math.inf))
+    return levels
+
+
+def _measuring(
+    situation: Situation, legs: Sequence[Leg], noise_dbm: Mapping[str, Curve], pulsed_rbw_hz: float | None
+) -> tuple[float | None, float]:
+    """The one bandwidth for all readings (appendix 1), and the response that the null method aims at."""
+    tube = situation.tube
+    levels = _reading_levels(situation, legs, noise_dbm) or [(-60.0, -150.0)]
+    response_dbm = min(weakest_dbm for weakest_dbm, _ in levels)
+    floor_dbm = max(floor for _, floor in levels)
+    if tube.pulse and pulsed_rbw_hz:
+        clear_dbm = floor_dbm + 10 * math.log10(pulsed_rbw_hz) + NULL_SNR_DB
+        return pulsed_rbw_hz, max(response_dbm + det.pulse_response_db(tube.pulse, pulsed_rbw_hz), clear_dbm)
+    analyzers = [receiver for receiver in situation.layout.receivers.values() if receiver.abilities]
+    if tube.pulse or not analyzers:
+        return None, response_dbm
+    least_hz = max(tube.min_bandwidth_hz, *(receiver.min_rbw_hz for receiver in analyzers))
+    common = set.intersection(*(set(receiver.analyzer.rbws_hz) for receiver in analyzers))
+    offered = sorted(rbw for rbw in common if rbw >= least_hz) or [least_hz]
+    snr_db = response_dbm - floor_dbm if situation.method == "null" else min(s - n for s, n in levels)
+    widest_hz = min([10 ** (min(snr_db - CW_READING_SNR_DB, 50.0) / 10), *(leg.rbw_hz for leg in legs)])
+    return max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0]), response_dbm
+
+
+def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Curve] | None = None) -> Plan:
+    """`noise_dbm` has the analyzers' measured noise; without it the plan rests on the stated noise."""
+    tube, noise_dbm = situation.tube, noise_dbm or {}
+    pulsed_rbw_hz = pulse_bandwidth_hz(tube, situation.layout) if tube.pulse else None
+    exclusion_hz = det.exclusion_hz(tube, pulsed_rbw_hz or (2 / tube.pulse.width_s if tube.pulse else 0.0))
+    range_hz = bands.required_range(tube, situation.fundamental_hz)
+    lanes = lanes_of(situation, search_options(situation), noise_dbm, pulsed_rbw_hz, exclusion_hz)
+    least_s = sum(least_sweeping_s(lane, tube.sensitivity_db) for lane in lanes)
+    too_long = least_s > situation.layout.detection.longest_search_s
+
+    missing = [(lane, gap) for lane in lanes if not lane.reaches for gap in lane.bands(lane.required)]
+    deaf: list[tuple[Band, float]] = []
+    served = [(lane, _states(lane)) for lane in lanes if lane.reaches]
+    aims, choices = [], []
+    for lane, states in served:
+        best_db = states.sensitivity_db.min(axis=1)
+        missing += [(lane, gap) for gap in lane.bands(lane.required & ~np.isfinite(best_db))]
+        for cell in np.flatnonzero(lane.required & np.isfinite(best_db) & (best_db > tube.sensitivity_db)):
+            deaf.append(((float(lane.edges_hz[cell]), float(lane.edges_hz[cell + 1])), float(best_db[cell])))
+        aims.append(_aims_db(situation, lane, states, too_long))
+        allowed = np.isfinite(states.sensitivity_db) & (states.sensitivity_db <= aims[-1][:, None])
+        choices.append((states, allowed))
+    masks = (
+        _one_bandwidth(choices, pulsed_rbw_hz) if search == "fixed" else [allowed for _, allowed in choices]
+    )
+    legs = [
+        leg
+        for (lane, states), aims_db, allowed in zip(served, aims, masks, strict=True)
+        for leg in _legs(lane, states, aims_db, allowed, tube.sensitivity_db)
+    ]
+
+    findings = gaps.uncovered(situation, missing) + gaps.too_deaf(tube.sensitivity_db, deaf)
+    if too_long:
+        message = say(
+            "Searching {band} to {required} would take {time}, over the bench's longest_search of {allowed}.",
+            band=band(*range_hz),
+            required=db(tube.sensitivity_db),
+            time=duration(least_s),
+            allowed=duration(situation.layout.detection.longest_search_s),
+        )
+        findings.append(Finding("2.2.4", "gap", message, *range_hz))
+    rbw_hz, response_dbm = _measuring(situation, legs, noise_dbm, pulsed_rbw_hz)
+    ordered = _in_order(legs, situation.fundamental_hz)
+    return Plan(
+        situation, range_hz, exclusion_hz, rbw_hz, response_dbm, tuple(ordered), tuple(lanes), tuple(findings)
+    )

@@ -1,0 +1,41 @@
+"""Clauses 2.3.8 and 3.3.10: going through the operating frequencies."""
+
+from collections.abc import Iterator
+
+from procedures.energise import frequencies_left_hz, set_frequency
+from procedures.fundamental import OperatingPoint
+from procedures.records import Point
+from procedures.run import Run
+
+
+def _has_failed(points: list[Point]) -> bool:
+    """Beyond doubt: over the limit by more than the error, so no later finding can undo it."""
+    return any(
+        spur.limit_db is not None and spur.level_db - spur.error_db > spur.limit_db
+        for point in points
+        for spur in point.spurs
+    )
+
+
+def operating_points(run: Run) -> Iterator[OperatingPoint]:
+    """With `stop_on_fail` the known spurs come first, at every frequency. A pass searches everything."""
+    left_hz = frequencies_left_hz(run)
+    for known_only in (True, False) if run.stop_on_fail else (False,):
+        for nominal_hz in left_hz:
+            if run.stop_on_fail and _has_failed(run.points):
+                return
+            run.show(operating_hz=nominal_hz)
+            run.listener.event("operating frequency", frequency_hz=nominal_hz, known_only=known_only)
+            run.extra_db.clear()
+            set_frequency(run, nominal_hz)
+            run.times_s.setdefault("first reading", run.clock.now())
+            yield OperatingPoint(nominal_hz, run.clock.now(), known_only)
+
+
+def record(run: Run, operating: OperatingPoint, point: Point) -> None:
+    """Readings count only once the regime and the path are seen to have held through them."""
+    run.mark("last reading")
+    run.watch(now=True)
+    if not operating.known_only or _has_failed([point]):
+        run.points.append(point)
+        run.listener.point(point)

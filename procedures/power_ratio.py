@@ -1,0 +1,33 @@
+"""The power-ratio method: clause 2.3 of GOST 29179-91, one step for each of its clauses."""
+
+from procedures.assess import assess
+from procedures.calibration import calibrate, survey_ambient
+from procedures.energise import energised
+from procedures.fundamental import measure_fundamental, read_again
+from procedures.measure import measure_spurs
+from procedures.points import operating_points, record
+from procedures.run import Run
+from procedures.search import search
+
+
+def power_ratio(run: Run) -> None:
+    with run.step("2.3.1"):  # switch the bench on and calibrate it
+        calibrate(run)
+        survey_ambient(run)
+    with run.step("2.3.2"), energised(run):  # switch the tube on and set its regime
+        for point in operating_points(run):  # 2.3.8: at each operating frequency
+            # A power meter for CW, an analyzer for pulses; or, by 2.3.9, the receiver's log indicator.
+            with run.step("2.3.9" if run.method == "indicator" else "2.3.3"):
+                fundamental = measure_fundamental(run, point)
+            with run.step("2.3.4"):  # search, tuning receiver and filter together
+                found = search(run, fundamental)
+            with run.step("2.3.5"):  # single-mode region
+                spurs = measure_spurs(run, found, found.within("single-mode"))
+            with run.step("2.3.6"):  # multimode region, through each channel of the sampler
+                spurs += measure_spurs(run, found, found.within("multimode"))
+            with run.step(
+                "2.3.7"
+            ):  # frequencies: each reading holds its own, and the fundamental's is read again
+                final = read_again(run, fundamental)
+            with run.step("2.4"):  # levels, and their errors by 2.5
+                record(run, point, assess(run, fundamental, found, spurs, final))

@@ -1,0 +1,73 @@
+"""Before a route is searched: see the carrier through it, because a dead route shows no spurs either."""
+
+import math
+
+from procedures import bands
+from procedures import detection as det
+from procedures.fundamental import Fundamental, doubt_db
+from procedures.messages import db, say
+from procedures.options import Option, Setting
+from procedures.reading import centre_filter, line_response, tune_notch, whereabouts, zoom_rbw_hz
+from procedures.response import Response
+from procedures.run import Abort, Run
+from procedures.sweeps import attenuate_more, sweep
+
+UNSHARED_DB = 15.0  # how a sampler's channels share the carrier is not calibrated
+
+
+def _look(run: Run, fundamental: Fundamental, setting: Setting) -> tuple[Response, float]:
+    """One quick sweep over the carrier. Also its power at the receiver, had `setting` sufficed."""
+    plan, pulse = fundamental.plan, run.tube.pulse
+    window = whereabouts(run, plan, fundamental.carrier)
+    span_hz = window[1] - window[0]
+    if pulse:
+        offered = setting.route.receiver.analyzer.rbws_hz
+        least_hz = max(span_hz / 5, plan.measuring_rbw_hz or 0.0)
+        rbw_hz = next((rbw for rbw in offered if rbw >= least_hz), offered[-1])
+    else:
+        rbw_hz = zoom_rbw_hz(plan, setting, span_hz, math.inf)
+    shot = sweep(run, setting, (window[0] - rbw_hz, window[1] + rbw_hz), rbw_hz, pulse)
+    seen = line_response(shot, shot.top())
+    added_db = seen.setting.attenuator_db - setting.attenuator_db
+    return seen, seen.level_dbm - det.pulse_response_db(pulse, rbw_hz) + added_db
+
+
+def _prove_notch(run: Run, fundamental: Fundamental, option: Option) -> None:
+    setting = option.setting
+    tune_notch(run, fundamental.plan, setting)
+    if _look(run, fundamental, setting)[1] <= option.carrier_dbm:
+        return
+    centre_filter(run, setting, fundamental.frequency_hz, lambda: -_look(run, fundamental, setting)[1])
+    # The attenuation that overloaded sweeps called for while the notch was off tune is not needed now.
+    run.extra_db.pop(setting.route, None)
+    if _look(run, fundamental, setting)[1] - setting.input_db > setting.route.receiver.max_level_dbm:
+        attenuate_more(run, setting, (fundamental.frequency_hz, fundamental.frequency_hz))
+
+
+def prove_route(run: Run, fundamental: Fundamental, option: Option) -> None:
+    """Possible where the route's tables and its analyzer reach the carrier."""
+    setting, route = option.setting, option.setting.route
+    receiver = route.receiver
+    if (
+        not receiver.abilities
+        or receiver.by_hand
+        or not bands.holds(receiver.range_hz, fundamental.frequency_hz)
+    ):
+        return
+    if route.shape("notch"):
+        _prove_notch(run, fundamental, option)
+    expected_dbm = (
+        fundamental.plan.situation.power_dbm - route.loss_db(fundamental.frequency_hz) - setting.attenuator_db
+    )
+    if route.filter or route is fundamental.routes.finder or not math.isfinite(expected_dbm):
+        return
+    seen, level_dbm = _look(run, fundamental, setting)
+    over_db = level_dbm - expected_dbm
+    allowed_db = doubt_db(seen, fundamental.reference) + det.scallop_db(run.tube.pulse, seen.rbw_hz)
+    if over_db < -allowed_db - (UNSHARED_DB if route.lane else 0.0) or (seen.found and over_db > allowed_db):
+        message = say(
+            "The carrier reads {difference} off on route {route}. A switch or a cable is at fault, or the carrier is lost.",
+            difference=db(over_db),
+            route=route.name,
+        )
+        raise Abort("2.3.4", message)

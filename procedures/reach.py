@@ -1,0 +1,176 @@
+"""The sensitivity that a route reaches in each bandwidth, and what a hertz of search costs there."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from drivers.roles import Floats
+from procedures import detection as det
+from procedures.layout import Curve, Detection, FilterShape, Layout, Route
+from procedures.options import Option, Situation
+from procedures.tube import Pulse, Tube
+
+RESERVE_DB = 0.5  # so that a noise floor a little over the plan's does not cost a second sweep
+BY_HAND_DB = 6.0  # a person needs a peak to stand clearer than a threshold does
+PASSBAND_EDGE_DB = 1.0
+METER_LEAK_DB = 3.0  # a meter tells a spur from a steady leak up to this much stronger
+METER_SKIRT_DB = -6.0
+
+
+def pulse_bandwidth_hz(tube: Tube, layout: Layout) -> float | None:
+    """Clause 2.2.2: the one bandwidth for a pulsed tube's readings, offered by as many analyzers as can be."""
+    assert tube.pulse is not None
+    offered = [
+        rbw
+        for receiver in layout.receivers.values()
+        if receiver.abilities
+        for rbw in receiver.analyzer.rbws_hz
+    ]
+    if tube.comparison == "spectral-density":
+        allowed = [rbw for rbw in offered if rbw * tube.pulse.width_s <= 0.3 * (1 + 1e-9)]
+        return max(allowed, key=lambda rbw: (allowed.count(rbw), rbw), default=None)
+    allowed = [rbw for rbw in offered if rbw * tube.pulse.width_s >= 2 * (1 - 1e-9)]
+    return max(allowed, key=lambda rbw: (allowed.count(rbw), -rbw), default=None)
+
+
+def calibration_sigma_db(route: Route) -> float:
+    """The route's own errors and, as large again at most, the fundamental's."""
+    own = route.sigmas_db(route.usable_hz)
+    return math.hypot(*own.values(), min(0.5, math.hypot(*own.values())))
+
+
+@dataclass(frozen=True)
+class Need:
+    """For one bandwidth, in dB over the mean noise in that bandwidth."""
+
+    threshold_db: float
+    signal_db: float  # what a spur's power must be: threshold, margin, and all that a pulse loses
+
+
+@lru_cache(maxsize=4096)
+def _need(detection: Detection, pulse: Pulse | None, rbw_hz: float, fft: bool, sigma_db: float) -> Need:
+    threshold_db = det.threshold_db(det.samples_per_cell(rbw_hz, fft, pulse), detection.false_alarm_rate)
+    lost_db = det.scallop_db(pulse, rbw_hz) - det.pulse_response_db(pulse, rbw_hz)
+    return Need(threshold_db, threshold_db + det.margin_db(detection, threshold_db, sigma_db) + lost_db)
+
+
+def needs(situation: Situation, route: Route, rbws_hz: Sequence[float]) -> list[Need]:
+    sigma_db = calibration_sigma_db(route)
+    fft = route.receiver.analyzer.fft
+    found = [_need(situation.layout.detection, situation.tube.pulse, rbw, fft, sigma_db) for rbw in rbws_hz]
+    extra_db = (BY_HAND_DB if route.receiver.by_hand else 0.0) + (
+        PASSBAND_EDGE_DB if route.shape("bandpass") else 0.0
+    )
+    return [Need(need.threshold_db, need.signal_db + extra_db) for need in found]
+
+
+def meter_need(situation: Situation, route: Route) -> Need:
+    """A meter's noise is Gaussian in power, and a pulse shows only its average."""
+    detection = situation.layout.detection
+    threshold = det.normal_quantile(detection.false_alarm_rate)
+    signal = threshold + det.normal_quantile(detection.miss_probability)
+    duty = situation.tube.pulse.duty if situation.tube.pulse else 1.0
+    margin_db = PASSBAND_EDGE_DB + 2 * calibration_sigma_db(route)
+    return Need(10 * math.log10(threshold), 10 * math.log10(signal / duty) + margin_db)
+
+
+def search_rbws_hz(situation: Situation, route: Route, measuring_rbw_hz: float | None) -> list[float]:
+    """A pulsed tube is searched in its measuring bandwidth or wider, and only where it can be measured."""
+    receiver = route.receiver
+    if situation.tube.pulse:
+        rbws_hz = receiver.analyzer.rbws_hz
+        return [rbw for rbw in rbws_hz if rbw >= measuring_rbw_hz] if measuring_rbw_hz in rbws_hz else []
+    least_hz = max(receiver.min_rbw_hz, situation.tube.min_bandwidth_hz)
+    return [rbw for rbw in receiver.analyzer.rbws_hz if rbw >= least_hz]
+
+
+def stepping_s_per_hz(route: Route) -> float:
+    """What moving a band-pass filter along adds."""
+    shape = route.shape("bandpass")
+    if shape is None or shape.tracking:
+        return 0.0
+    reading_s = det.SWEEP_OVERHEAD_S if route.receiver.abilities else det.METER_READING_S
+    return (det.FILTER_STEP_S + 2 * det.MESSAGE_S + reading_s) / shape.step_hz
+
+
+@dataclass(frozen=True)
+class Reach:
+    """One option on a grid of cells. `sensitivity_db[cell, bandwidth]` is infinite where it cannot listen."""
+
+    option: Option
+    rbws_hz: Floats
+    s_per_hz: Floats
+    sensitivity_db: Floats
+
+
+def reach_of(
+    situation: Situation,
+    option: Option,
+    edges_hz: Floats,
+    noise_dbm: Mapping[str, Curve],
+    measuring_rbw_hz: float | None,
+) -> Reach:
+    setting = option.setting
+    route = setting.route
+    starts_hz, stops_hz = edges_hz[:-1], edges_hz[1:]
+    usable = np.zeros(len(starts_hz), dtype=bool)
+    for start_hz, stop_hz in option.bands:
+        usable |= (starts_hz >= start_hz) & (stops_hz <= stop_hz)
+    offsets_hz = np.full(len(starts_hz), 1e15)
+    for carrier_hz in situation.carriers_hz:
+        offsets_hz = np.minimum(offsets_hz, np.maximum(starts_hz - carrier_hz, carrier_hz - stops_hz))
+    # What the fundamental would read if it were this frequency, and shared by all channels like a spur.
+    full_dbm = situation.power_dbm - 10 * math.log10(route.channels) - setting.attenuator_db
+    full_dbm = full_dbm - np.sum([element.loss_db.highest(edges_hz) for element in route.elements], axis=0)
+    floor_dbm = (
+        noise_dbm.get(route.receiver.name, route.receiver.noise_dbm).highest(edges_hz) + setting.input_db
+    )
+    if route.receiver.abilities:
+        rbws_hz, s_per_hz, needed_dbm = _analyzer_needs(
+            situation, route, floor_dbm, offsets_hz, measuring_rbw_hz
+        )
+    else:
+        shape = route.shape("bandpass")
+        assert shape is not None
+        rbws_hz, s_per_hz = np.array([shape.bandwidth_hz]), np.zeros(1)
+        needed_dbm = _meter_needs(situation, option, shape, floor_dbm, offsets_hz)[:, None]
+    sensitivity_db = np.where(usable[:, None], needed_dbm + RESERVE_DB - full_dbm[:, None], np.inf)
+    return Reach(option, rbws_hz, s_per_hz + stepping_s_per_hz(route), sensitivity_db)
+
+
+def _analyzer_needs(
+    situation: Situation, route: Route, floor_dbm: Floats, offsets_hz: Floats, measuring_rbw_hz: float | None
+) -> tuple[Floats, Floats, Floats]:
+    pulse = situation.tube.pulse
+    rbws = search_rbws_hz(situation, route, measuring_rbw_hz)
+    rbws_hz = np.array(rbws)
+    over_db = np.array([need.signal_db for need in needs(situation, route, rbws)])
+    over_db = over_db + 10 * np.log10(det.NOISE_BANDWIDTH * rbws_hz)
+    depth_db = det.lobe_depth_db(situation.tube.sensitivity_db)
+    clearances_hz = np.array([det.clearance_hz(pulse, rbw, depth_db) for rbw in rbws])
+    if pulse and rbws:
+        # Whatever the search finds must also show in the measuring bandwidth, which the exclusion zone is set for.
+        over_db = np.maximum(over_db, over_db[0])
+        clearances_hz[0] = -np.inf
+    needed_dbm = np.where(
+        offsets_hz[:, None] >= clearances_hz * (1 - 1e-6), floor_dbm[:, None] + over_db, np.inf
+    )
+    s_per_hz = np.array([det.sweep_s_per_hz(rbw, route.receiver.analyzer.fft, pulse) for rbw in rbws])
+    return rbws_hz, s_per_hz, needed_dbm
+
+
+def _meter_needs(
+    situation: Situation, option: Option, shape: FilterShape, floor_dbm: Floats, offsets_hz: Floats
+) -> Floats:
+    route = option.setting.route
+    carrier_dbm = situation.carrier_dbm(route) - option.setting.attenuator_db
+    # Confirming a candidate tunes the filter a few widths to each side of it.
+    nearest_hz = np.maximum(offsets_hz - shape.bandwidth_hz - shape.hysteresis_hz, 1.0)
+    skirt_dbm = carrier_dbm - 20 * shape.stages * np.log10(2 * nearest_hz / shape.bandwidth_hz)
+    leak_dbm = np.maximum(skirt_dbm - METER_SKIRT_DB, carrier_dbm - shape.rejection_db - METER_LEAK_DB)
+    needed_dbm = np.maximum(floor_dbm + meter_need(situation, route).signal_db, leak_dbm)
+    wide_enough = situation.tube.pulse is None or shape.bandwidth_hz * situation.tube.pulse.width_s >= 2
+    return needed_dbm if wide_enough else np.full_like(needed_dbm, np.inf)

@@ -1,0 +1,133 @@
+"""What every step of a procedure works with."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+from drivers.roles import Clock, Trace
+from procedures.instruments import Instruments
+from procedures.layout import Curve, Layout, Route
+from procedures.messages import Message
+from procedures.options import Situation
+from procedures.path import Path
+from procedures.protection import Protection
+from procedures.records import Finding, Method, Point, Reading, Search, SupplyReading
+from procedures.tube import Tube
+
+WATCH_PERIOD_S = 2.0
+
+
+class Abort(Exception):
+    """The measurement cannot go on."""
+
+    def __init__(self, clause: str, message: Message) -> None:
+        super().__init__(str(message))
+        self.finding = Finding(clause, "broken", message)
+
+
+@dataclass(frozen=True)
+class Progress:
+    clause: str = ""
+    operating_hz: float | None = None
+    frequency_hz: float | None = None
+    channel: int | None = None
+    done_s: float = 0.0
+    left_s: float = 0.0
+
+
+class Listener(Protocol):
+    """Where a procedure's output goes. Only `check` may raise."""
+
+    def event(self, kind: str, **fields: object) -> None: ...
+
+    def trace(self, route: str, attenuator_db: float, trace: Trace) -> None: ...
+
+    def progress(self, progress: Progress) -> None: ...
+
+    def point(self, point: Point) -> None: ...
+
+    def check(self) -> None:
+        """Raise to end the run; the tube is then switched off."""
+
+    def switching_off(self) -> None:
+        """From here on nothing may interrupt."""
+
+
+@dataclass(frozen=True)
+class Ambient:
+    """A signal that is there with the tube off, on each port."""
+
+    frequency_hz: float
+    error_hz: float
+    readings: tuple[Reading, ...]
+
+
+@dataclass
+class Run:
+    tube: Tube
+    layout: Layout
+    instruments: Instruments
+    clock: Clock
+    listener: Listener
+    method: Method = "ratio"
+    search: Search = "adaptive"
+    stop_on_fail: bool = False
+    points: list[Point] = field(default_factory=list)  # finished, those of an earlier attempt included
+    expected_s: float = 0.0  # the whole run, as planned
+
+    def __post_init__(self) -> None:
+        self.protection = Protection(self.tube, self.layout)
+        self.path = Path(self.layout, self.protection, self.instruments)
+        self.findings: list[Finding] = []
+        self.noise_dbm: dict[str, Curve] = {}  # as measured
+        self.ambient: list[Ambient] = []
+        self.extra_db: dict[Route, float] = {}  # attenuation that a strong signal has called for
+        self.filter_offsets_hz: dict[tuple[str, int], float] = {}  # found by peaking
+        self.setpoints_v: dict[str, float | None] = {}  # of the supplies that are on
+        self.regime: dict[str, SupplyReading] = {}
+        self.watchers: dict[str, Callable[[], object]] = {}
+        self.unconfirmed: list[str] | None = None  # set when the tube has been switched off
+        self.times_s: dict[str, float] = {"start": self.clock.now()}
+        self._progress = Progress()
+        self._watched_s = -math.inf
+
+    def situation(self, fundamental_hz: float, power_dbm: float) -> Situation:
+        return Situation(self.tube, self.layout, self.protection, self.method, fundamental_hz, power_dbm)
+
+    def mark(self, moment: str) -> None:
+        self.times_s[moment] = self.clock.now()
+
+    def between(self, first: str, last: str) -> float:
+        return max(self.times_s.get(last, -math.inf) - self.times_s.get(first, math.inf), 0.0)
+
+    @contextmanager
+    def step(self, clause: str) -> Iterator[None]:
+        outer = self._progress.clause
+        self.listener.event("step", clause=clause)
+        self.show(clause=clause, frequency_hz=None, channel=None)
+        yield
+        self._progress = replace(self._progress, clause=outer)
+
+    def show(self, **changes: object) -> None:
+        done_s = self.clock.now() - self.times_s["start"]
+        left_s = max(self.expected_s - done_s, 0.0)
+        self._progress = replace(self._progress, done_s=done_s, left_s=left_s, **changes)  # type: ignore[arg-type]
+        self.listener.progress(self._progress)
+
+    def watch(self, *, now: bool = False) -> None:
+        """Between any two readings: is the tube still in its regime, and the path as it was set?"""
+        self.listener.check()
+        if now or self.clock.now() - self._watched_s >= WATCH_PERIOD_S:
+            self._watched_s = self.clock.now()
+            for watcher in self.watchers.values():
+                watcher()
+            self.path.verify()
+
+    def wait(self, seconds: float) -> None:
+        until_s = self.clock.now() + seconds
+        while (left_s := until_s - self.clock.now()) > 1e-6:
+            self.clock.sleep(min(left_s, WATCH_PERIOD_S))
+            self.watch()
+            self.show()

@@ -1,0 +1,132 @@
+"""Clause 2.3.4: the search along every leg of the plan, and the candidates that it leaves."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from procedures import bands, lobes, meter_scan, scan
+from procedures.fundamental import Fundamental, read_again
+from procedures.haul import Haul, Sighting
+from procedures.messages import say
+from procedures.plan import Leg, Plan
+from procedures.proof import prove_route
+from procedures.records import Region, Rejected
+from procedures.run import WATCH_PERIOD_S, Run
+
+LEAST_WANDER = 1e-5  # an oscillator's spurs need not keep in step with its carrier
+
+
+@dataclass(frozen=True)
+class Candidate:
+    sightings: tuple[Sighting, ...]  # strongest first
+    moved_hz: float  # how far it may have drifted since
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.sightings[0].response.frequency_hz
+
+
+@dataclass(frozen=True)
+class Found:
+    haul: Haul
+    candidates: tuple[Candidate, ...]
+
+    def within(self, region: Region) -> list[Candidate]:
+        line = self.haul.plan.situation.tube.line
+        return [each for each in self.candidates if bands.region_of(line, each.frequency_hz) == region]
+
+
+def scan_legs(run: Run, haul: Haul, legs: Sequence[Leg], longest_s: float) -> None:
+    for leg in legs:
+        if leg.route.receiver.abilities:
+            scan.scan_leg(run, haul, leg, longest_s)
+        else:
+            meter_scan.scan_leg(run, haul, leg)
+
+
+def _known_legs(plan: Plan) -> list[Leg]:
+    """The parts of the plan in which the harmonics and the tube's known spurs lie."""
+    situation = plan.situation
+    tube = situation.tube
+    spread = 1e-4 if tube.drive else 5e-4
+    windows = [
+        bands.around(n * situation.fundamental_hz, spread * n * situation.fundamental_hz) for n in (2, 3)
+    ]
+    windows += [bands.around(known_hz, 0.002 * known_hz) for known_hz in tube.known_spurs_hz]
+    return [
+        replace(leg, band_hz=part)
+        for leg in plan.legs
+        for window in bands.merge(windows)
+        if (part := bands.overlap(leg.band_hz, window))
+    ]
+
+
+def _same_lines(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
+    """CW: the sightings of one line on several ports, or twice on one where sweeps overlap."""
+    rate = haul.plan.situation.tube.drift_per_s
+
+    def distance(group: Sequence[Sighting], sighting: Sighting) -> float:
+        """In units of what drift and resolution allow."""
+        one, other = group[0].response, sighting.response
+        moved = min(rate * (abs(one.at_s - other.at_s) + 0.1), relative_drift)
+        allowed_hz = moved * one.frequency_hz + 2 * (one.error_hz + other.error_hz)
+        if one.setting.route.receiver is not other.setting.route.receiver:
+            allowed_hz += one.frequency_error_hz + other.frequency_error_hz
+        return abs(one.frequency_hz - other.frequency_hz) / allowed_hz
+
+    groups: list[list[Sighting]] = []
+    for sighting in sorted(haul.sightings, key=lambda sighting: sighting.response.frequency_hz):
+        nearest = min(groups[-3:], key=lambda group: distance(group, sighting), default=None)
+        if nearest and distance(nearest, sighting) <= 1:
+            nearest.append(sighting)
+        else:
+            groups.append([sighting])
+    return [sorted(group, key=lambda sighting: -sighting.level_db) for group in groups]
+
+
+def candidates_of(haul: Haul, relative_drift: float) -> tuple[Candidate, ...]:
+    plan = haul.plan
+    groups = (
+        lobes.sort_out(haul, relative_drift)
+        if plan.situation.tube.pulse
+        else _same_lines(haul, relative_drift)
+    )
+    candidates = []
+    for group in groups:
+        response = group[0].response
+        moved_hz = relative_drift * response.frequency_hz
+        slack_hz = moved_hz + 2 * response.frequency_error_hz
+        if not plan.range_hz[0] - slack_hz <= response.frequency_hz <= plan.range_hz[1] + slack_hz:
+            message = say("Outside the range of clause 1.4.")
+            route = response.setting.route.name
+            haul.rejected.append(
+                Rejected(response.frequency_hz, group[0].level_db, "out-of-range", message, route)
+            )
+        else:
+            candidates.append(Candidate(tuple(group), moved_hz))
+    return tuple(sorted(candidates, key=lambda candidate: candidate.frequency_hz))
+
+
+def search(run: Run, fundamental: Fundamental) -> Found:
+    plan = fundamental.plan
+    haul = Haul(plan)
+    legs = _known_legs(plan) if fundamental.point.known_only else plan.legs
+    for option, own in itertools.groupby(legs, key=lambda leg: leg.option):
+        prove_route(run, fundamental, option)
+        scan_legs(run, haul, list(own), WATCH_PERIOD_S)
+    if run.tube.drive:
+        relative_drift = run.tube.drift_per_s * (run.clock.now() - fundamental.carrier.at_s)
+    else:
+        now_hz = read_again(run, fundamental).frequency_hz
+        drift_hz = now_hz - fundamental.frequency_hz
+        relative_drift = max(1.5 * abs(drift_hz) / now_hz, LEAST_WANDER)
+        if not run.tube.pulse:
+            # A carrier that has drifted out of its exclusion zone is no spur.
+            wake = sorted([fundamental.frequency_hz, now_hz])
+            haul.sightings = [
+                sighting
+                for sighting in haul.sightings
+                if sighting.level_db < -10
+                or not bands.holds((wake[0] - 1e5, wake[1] + 1e5), sighting.response.frequency_hz)
+            ]
+    return Found(haul, candidates_of(haul, relative_drift))

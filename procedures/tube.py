@@ -1,0 +1,107 @@
+"""The tube as its specification (ТУ) describes it."""
+
+from dataclasses import dataclass
+
+from procedures.records import Comparison, Decision, LimitRule
+
+
+@dataclass(frozen=True)
+class Line:
+    """The tube's output line. A coaxial line has no cut-off."""
+
+    name: str
+    cutoff_hz: float
+    single_mode_top_hz: float
+
+
+@dataclass(frozen=True)
+class Pulse:
+    width_s: float  # τ, at half amplitude
+    rate_hz: float
+    rise_s: float
+
+    @property
+    def duty(self) -> float:
+        return self.width_s * self.rate_hz
+
+
+@dataclass(frozen=True)
+class SupplyStep:
+    """One supply of the tube. With no voltage, only its output is switched."""
+
+    supply: str
+    voltage_v: float | None = None
+    current_limit_a: float | None = None
+    current_a: float | None = None  # expected
+    tolerance: float = 0.05
+    warm_up_s: float = 0.0  # before the next supply, or the measurement
+    cool_down_s: float = 0.0  # stays on this long after the later supplies are off
+    protects: bool = False  # a solenoid or cooling: stays on while a later supply may be on
+
+
+@dataclass(frozen=True)
+class Tone:
+    generator: str
+    level_dbm: float
+    offset_hz: float = 0.0  # from the operating frequency
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """An oscillator tuned by a supply: one voltage for each operating frequency."""
+
+    supply: str
+    voltages_v: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Climate:
+    """Clause 1.2. The defaults are the normal conditions of GOST 20.57.406."""
+
+    temperature_c: tuple[float, float] = (15.0, 35.0)
+    humidity_percent: tuple[float, float] = (45.0, 80.0)
+    pressure_pa: tuple[float, float] = (84e3, 106e3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tube:
+    type: str
+    line: Line
+    frequencies_hz: tuple[float, ...]
+    power_dbm: float  # pulse power if pulsed; of each tone if driven by two
+    limits: tuple[LimitRule, ...]
+    sensitivity_db: float
+    pulse: Pulse | None = None
+    comparison: Comparison = "power"
+    decision: Decision = "simple"
+    supplies: tuple[SupplyStep, ...] = ()
+    drive: tuple[Tone, ...] = ()  # empty for an oscillator
+    tuning: Tuning | None = None
+    range_hz: tuple[float, float] | None = None  # clause 1.3: the ТУ may set the range
+    exclusion_hz: float | None = None
+    min_bandwidth_hz: float = 0.0  # a CW oscillator's line must fit in the receiver's bandwidth
+    frequency_tolerance: float = 0.02
+    power_tolerance_db: float = 3.0
+    strongest_spur_db: float = -10.0  # what the inputs are protected against
+    known_spurs_hz: tuple[float, ...] = ()
+    internal_hz: tuple[float, ...] = ()  # a module's own oscillators, which give combination spurs
+    operating_band_hz: tuple[float, float] | None = None
+    max_load_vswr: float | None = None
+    load_phase: str = ""
+    climate: Climate = Climate()
+    xray: bool = False  # clause 4.3 applies although no supply listed reaches 10 kV
+
+    @property
+    def needs_xray_precautions(self) -> bool:
+        voltages = [step.voltage_v or 0.0 for step in self.supplies]
+        voltages += self.tuning.voltages_v if self.tuning else ()
+        return self.xray or any(abs(voltage) >= 10e3 for voltage in voltages)
+
+    @property
+    def drift_per_s(self) -> float:
+        """The relative drift to allow for when looking for a signal again. A driven tube has its generator's."""
+        return 1e-9 if self.drive else 5e-6
+
+    def carriers_hz(self, fundamental_hz: float) -> tuple[float, ...]:
+        """The fundamental, and the second drive tone if there is one."""
+        return tuple(fundamental_hz + tone.offset_hz for tone in self.drive) or (fundamental_hz,)
