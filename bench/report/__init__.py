@@ -1,0 +1,1 @@
+"""The test protocol, written from a stored result alone."""

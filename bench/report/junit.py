@@ -1,0 +1,86 @@
+"""JUnit XML for a CI server: one suite for each run, and never a silent pass."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from bench.report.language import Words, printable
+from bench.store.result import Result
+
+
+@dataclass(frozen=True)
+class NotRun:
+    """An entry that left no result. A "refused" one is an error; a "skipped" one is shown as skipped."""
+
+    name: str
+    status: Literal["skipped", "refused"]
+    reason: str
+    simulated: bool = False
+
+
+def junit_xml(entries: Iterable[Result | NotRun], name: str = "spurbench", language: str = "en") -> bytes:
+    """A failed tube is a failure. An inconclusive or aborted run is an error."""
+    words = Words(language)
+    root = Element("testsuites", name=printable(name))
+    for entry in entries:
+        suite = _run(entry, words) if isinstance(entry, Result) else _not_run(entry)
+        root.append(_counted(suite))
+    ElementTree.indent(_counted(root))
+    document: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+    return document + b"\n"
+
+
+def _counted(element: Element) -> Element:
+    for key, tag in {
+        "tests": "testcase",
+        "failures": "failure",
+        "errors": "error",
+        "skipped": "skipped",
+    }.items():
+        element.set(key, str(sum(1 for _ in element.iter(tag))))
+    return element
+
+
+def _suite(name: str, simulated: bool) -> Element:
+    return Element("testsuite", name=printable(f"[SIMULATED] {name}" if simulated else name))
+
+
+def _case(suite: Element, name: str, tag: str = "", kind: str = "", text: str = "") -> Element:
+    case = SubElement(suite, "testcase", classname=suite.attrib["name"], name=printable(name))
+    if tag:
+        text = printable(text)
+        SubElement(case, tag, type=kind, message=text.partition("\n")[0]).text = text
+    return case
+
+
+def _not_run(entry: NotRun) -> Element:
+    suite = _suite(entry.name, entry.simulated)
+    _case(suite, "verdict", "skipped" if entry.status == "skipped" else "error", entry.status, entry.reason)
+    return suite
+
+
+def _run(result: Result, words: Words) -> Element:
+    name = " ".join(part for part in (result.tube.type if result.tube else "", result.serial) if part)
+    suite = _suite(f"{name or result.run_id} ({result.method})", result.simulated)
+    suite.set("timestamp", f"{result.started:%Y-%m-%dT%H:%M:%S}")
+    suite.set("time", f"{result.total_time_s:.3f}")
+    properties = SubElement(suite, "properties")
+    facts = {
+        "run_id": result.run_id,
+        "verdict": result.verdict,
+        "simulated": "true" if result.simulated else "false",
+        "tube_state": result.tube_state,
+        "level_db": result.level_db,
+        "sensitivity_db": result.sensitivity_db,
+        "software": result.software,
+    }
+    for key, value in facts.items():
+        SubElement(properties, "property", name=key, value="" if value is None else printable(str(value)))
+    tag = {"pass": "", "fail": "failure", None: "skipped"}.get(result.verdict, "error")
+    text = "\n".join(result.reasons) or words.verdict(result.verdict)
+    _case(suite, "verdict", tag, result.verdict or "none", text).set("time", suite.attrib["time"])
+    if result.tube_state in ("unconfirmed", "unknown"):
+        _case(suite, "tube off", "error", result.tube_state, words("THE TUBE IS NOT CONFIRMED OFF"))
+    return suite

@@ -1,0 +1,125 @@
+"""Sentences, numbers and dates in the protocol's language."""
+
+import datetime as dt
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from procedures.messages import Message, band, duration, hz
+
+CATALOGUES = Path(__file__).with_name("ru")
+NOTHING = "—"
+
+_UNITS = {
+    **{"GHz": "ГГц", "MHz": "МГц", "kHz": "кГц", "Hz": "Гц", "dBm": "дБм", "dBc": "дБн", "dB": "дБ"},
+    **{"MW": "МВт", "kW": "кВт", "W": "Вт", "mW": "мВт", "µW": "мкВт", "kV": "кВ", "V": "В"},
+    **{"A": "А", "mA": "мА", "h": "ч", "min": "мин", "s": "с", "ms": "мс", "µs": "мкс", "us": "мкс"},
+    **{"ns": "нс", "mm": "мм", "kPa": "кПа", "Pa": "Па", "°C": "°C", "%": "%"},
+}
+_NUMBER = r"[-+−±]?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_QUANTITY = rf"{_NUMBER}(?: ?(?:{'|'.join(_UNITS)}))?"
+_NUMERIC = re.compile(rf"{_QUANTITY}(?:(?: – |–|, |; | |×|/){_QUANTITY})*")
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+# A value under one of these placeholders is somebody's name for a thing, even if it looks like a number.
+NAMES = frozenset(
+    {"name", "names", "route", "routes", "receiver", "element", "instrument", "supply", "serial", "file"}
+    | {"operator", "regime", "station", "clause", "run", "type", "meter", "filter", "attenuator", "port"}
+    | {"counter", "version", "specification", "phase", "sensor", "switch", "driver", "model"}
+)
+# XML and spreadsheets cannot hold control characters, and direction overrides would disguise a text.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+@cache
+def russian() -> dict[str, str]:
+    """Every catalogue in ru/, keyed by the English text."""
+    entries: dict[str, str] = {}
+    for path in sorted(CATALOGUES.glob("*.toml")):
+        entries |= tomllib.loads(path.read_text(encoding="utf-8"))
+    return entries
+
+
+@dataclass(frozen=True)
+class Words:
+    """`words("Run {run}", run=...)` translates a literal template; an unknown one stays English.
+
+    `extra` is a caller's own Russian catalogue, which is tried before those in ru/.
+    """
+
+    language: str = "en"
+    extra: Mapping[str, str] = field(default_factory=dict)
+
+    def __call__(self, template: str, /, **values: object) -> str:
+        return self._translated(template).format_map(values) if values else self._translated(template)
+
+    def _translated(self, text: str) -> str:
+        return (self.extra.get(text) or russian().get(text, text)) if self.language == "ru" else text
+
+    def message(self, message: Message) -> str:
+        values = {
+            key: value if key in NAMES else self.quantity(value) for key, value in message.values.items()
+        }
+        for template in (self._translated(message.template), message.template):
+            try:
+                return template.format_map(values)
+            except (LookupError, ValueError, AttributeError, TypeError):
+                continue  # a result that was edited, or written by another version
+        return " ".join([message.template, *values.values()])
+
+    def quantity(self, text: str) -> str:
+        """Localise a text that holds only numbers and units, or a date. Any other text stays as it is."""
+        if date := _ISO_DATE.fullmatch(text):
+            return ".".join(reversed(date.groups())) if self.language == "ru" else text
+        if not _NUMERIC.fullmatch(text):
+            return text
+        text = re.sub(r"(?<!e)-", "−", text)
+        if self.language == "ru":
+            text = text.replace(", ", "; ") if "." in text else text
+            text = re.sub(r"[A-Za-zµ]+", lambda unit: _UNITS.get(unit[0], unit[0]), text).replace(".", ",")
+        return re.sub(r"(?<=\d) (?=[^\d–−+±])", "\u00a0", text)
+
+    def number(self, value: float | None, decimals: int = 1) -> str:
+        if value is None or not math.isfinite(value):
+            return NOTHING
+        text = f"{value:z.{decimals}f}".replace("-", "−")
+        return text.replace(".", ",") if self.language == "ru" else text
+
+    def db(self, value_db: float | None, decimals: int = 1) -> str:
+        text = self.number(value_db, decimals)
+        return text if text == NOTHING else f"{text}\u00a0{'дБ' if self.language == 'ru' else 'dB'}"
+
+    def frequency(self, frequency_hz: float | None, digits: int = 6) -> str:
+        return NOTHING if frequency_hz is None else self.quantity(hz(frequency_hz, digits))
+
+    def band(self, start_hz: float, stop_hz: float) -> str:
+        return self.quantity(band(start_hz, stop_hz)) if math.isfinite(stop_hz - start_hz) else NOTHING
+
+    def duration(self, seconds: float) -> str:
+        return self.quantity(duration(seconds)) if math.isfinite(seconds) else NOTHING
+
+    def date(self, day: dt.date | None) -> str:
+        return NOTHING if day is None else self.quantity(f"{day:%Y-%m-%d}")
+
+    def moment(self, moment: dt.datetime | None) -> str:
+        if moment is None:
+            return NOTHING
+        return f"{self.date(moment)} {moment:%H:%M:%S} {moment.isoformat(timespec='seconds')[19:]}".strip()
+
+    def verdict(self, verdict: str | None) -> str:
+        names = {
+            "pass": self("PASS"),
+            "fail": self("FAIL"),
+            "inconclusive": self("INCONCLUSIVE"),
+            "aborted": self("ABORTED"),
+            "skipped": self("SKIPPED"),
+            None: self("NO VERDICT"),
+        }
+        return names.get(verdict, str(verdict))
