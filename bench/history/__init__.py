@@ -1,0 +1,1 @@
+"""Stored runs over time: the index, trends, flags and the dashboard."""

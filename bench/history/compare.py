@@ -1,0 +1,131 @@
+"""Two runs side by side, spur by spur."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from bench.errors import InputError
+from bench.files.text import quote
+from bench.history.digest import Line, Sweep, digest_of
+from bench.history.index import Index
+from bench.history.judge import clearance_db
+from bench.history.matching import match, tolerance_hz
+from bench.store.folder import RESULT, load_result
+from bench.store.result import Result
+
+# "only-a" and "only-b": the other run did not search there deeply enough to say that the spur was absent.
+Status = Literal["same", "higher", "lower", "new", "gone", "only-a", "only-b"]
+
+
+@dataclass(frozen=True)
+class Change:
+    operating_hz: float
+    frequency_hz: float
+    kind: str
+    order: str
+    status: Status
+    limit_db: float | None
+    a_level_db: float | None = None
+    b_level_db: float | None = None
+    shift_hz: float | None = None
+    change_db: float | None = None
+    error_db: float | None = None  # of the change: the two runs' errors as a root sum of squares
+    significant: bool = False
+
+
+@dataclass(frozen=True)
+class Comparison:
+    a: Result
+    b: Result
+    spurs: tuple[Change, ...]
+    notes: tuple[str, ...]
+
+
+def locate(index: Index, run: str) -> Path:
+    """`run` is a run folder, its result.json, a run's id, or a beginning that only one id has."""
+    given = Path(run)
+    for folder in (given.parent if given.name == RESULT else given, index.store / run):
+        if run and os.path.isfile(folder / RESULT):  # noqa: PTH113 - Path raises for a name that is too long
+            return folder
+    runs = index.db.execute("SELECT run_id, folder FROM runs WHERE run_id IS NOT NULL AND copy_of IS NULL")
+    begun = [(run_id, folder) for run_id, folder in runs if run_id.startswith(run)]
+    found = [each for each in begun if each[0] == run] or begun
+    if len(found) == 1:
+        return index.store / os.fsdecode(found[0][1])
+    if found:
+        raise InputError(f"{quote(run)} fits {len(found)} runs. Give more of the id, or the run's folder.")
+    raise InputError(
+        f"no run {quote(run)} here or in {index.store}. `spurbench history` lists the stored runs."
+    )
+
+
+def _paired(operating_hz: float, a: Line, b: Line) -> Change:
+    change_db, error_db = round(b.level_db - a.level_db, 3), round(math.hypot(a.error_db, b.error_db), 3)
+    significant = abs(change_db) > error_db
+    status: Status = "same" if not significant else "higher" if change_db > 0 else "lower"
+    spur = operating_hz, b.frequency_hz, b.kind, b.order, status, b.limit_db
+    shift_hz = round(b.frequency_hz - a.frequency_hz, 1)
+    return Change(*spur, a.level_db, b.level_db, shift_hz, change_db, error_db, significant)
+
+
+def _lone(line: Line, own: Sweep, other: Sweep | None, in_a: bool) -> Change:
+    hidden_db = other.hidden_db(line, own.frequency_hz, tolerance_hz(line)) if other else None
+    sure = hidden_db is not None and line.level_db - hidden_db > clearance_db(line)
+    status: Status = ("gone" if sure else "only-a") if in_a else ("new" if sure else "only-b")
+    spur = own.nominal_hz, line.frequency_hz, line.kind, line.order, status, line.limit_db
+    return Change(*spur, line.level_db if in_a else None, None if in_a else line.level_db, significant=sure)
+
+
+def _changes(a: Sweep | None, b: Sweep | None) -> list[Change]:
+    changes, pairs = [], {}
+    if a and b:
+        pairs = match(a.lines, b.lines)
+        changes += [_paired(b.nominal_hz, a.lines[index], b.lines[at]) for at, index in pairs.items()]
+    if a:
+        changes += [_lone(line, a, b, True) for at, line in enumerate(a.lines) if at not in pairs.values()]
+    if b:
+        changes += [_lone(line, b, a, False) for at, line in enumerate(b.lines) if at not in pairs]
+    return sorted(changes, key=lambda change: change.frequency_hz)
+
+
+def _notes(a: Result, b: Result) -> list[str]:
+    notes = ["One run is simulated and the other is real."] if a.simulated != b.simulated else []
+    for what, first, second in (
+        ("tube types", a.tube and a.tube.type, b.tube and b.tube.type),
+        ("serials", a.serial, b.serial),
+        ("regimes", a.tube and a.tube.regime, b.tube and b.tube.regime),
+        ("methods", a.method, b.method),
+        ("benches", a.bench.name, b.bench.name),
+        ("stations", a.station, b.station),
+    ):
+        if (first or "") != (second or ""):
+            notes.append(f"The {what} differ: {quote(first or '')} and {quote(second or '')}.")
+    for name, run, other in (("A", a, b), ("B", b, a)):
+        if any(each.run_id == other.run_id for each in run.interruptions):
+            notes.append(f"{name} resumes the other run, and carries its finished operating frequencies.")
+        if run.verdict == "aborted":
+            notes.append(f"{name} was aborted, and may lack operating frequencies.")
+    return notes
+
+
+def _load(folder: Path) -> tuple[Result, dict[float, Sweep]]:
+    result = load_result(folder)
+    try:
+        return result, {sweep.nominal_hz: sweep for sweep in digest_of(result).sweeps}
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"is damaged: {error}.", folder / RESULT) from None
+
+
+def compare(first: Path, second: Path) -> Comparison:
+    (a, a_sweeps), (b, b_sweeps) = _load(first), _load(second)
+    notes = _notes(a, b)
+    if a_sweeps and b_sweeps and not a_sweeps.keys() & b_sweeps.keys():
+        notes.append("The runs have no operating frequency in common.")
+    changes = [
+        change
+        for nominal_hz in sorted({*a_sweeps, *b_sweeps})
+        for change in _changes(a_sweeps.get(nominal_hz), b_sweeps.get(nominal_hz))
+    ]
+    return Comparison(a, b, tuple(changes), tuple(notes))
