@@ -28,3 +28,4 @@ class InstrumentConfig:
     watchdog_s: float | None = None  # supply
     commands: Mapping[str, str] = field(default_factory=dict)  # command templates and their replies
     options: Mapping[str, str] = field(default_factory=dict)  # passed untouched to a user's own class
+    bandwidths_hz: tuple[float, ...] = ()  # hand-operated analyzer
