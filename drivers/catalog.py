@@ -18,7 +18,10 @@ from drivers.errors import ConfigError
 from drivers.roles import AnalyzerAbilities, AttenuatorAbilities, Clock, Instrument, Role
 
 if TYPE_CHECKING:
+    from drivers.manual.desk import Desk
     from drivers.transport import Links
+
+BY_HAND = "manual"
 
 # Register a family here. One that can take several roles has None, and names a table of role -> class.
 _FAMILIES: dict[str, tuple[Role | None, str]] = {
@@ -42,8 +45,9 @@ _FAMILIES: dict[str, tuple[Role | None, str]] = {
     "fug": ("supply", "drivers.supplies.fug:Fug"),
     "tdk-genesys": ("supply", "drivers.supplies.tdk_genesys:Genesys"),
     "template": (None, "drivers.template.instruments:BY_ROLE"),
+    BY_HAND: (None, "drivers.manual.instruments:BY_ROLE"),
 }
-NAMES: tuple[str, ...] = tuple(_FAMILIES)
+NAMES: tuple[str, ...] = tuple(name for name in _FAMILIES if name != BY_HAND)  # those with a link
 
 _PROTOCOLS: dict[Role, type] = {
     "analyzer": roles.Analyzer,
@@ -101,10 +105,13 @@ def attenuator_abilities(config: InstrumentConfig) -> AttenuatorAbilities:
     return abilities
 
 
-def create(config: InstrumentConfig, links: "Links", clock: Clock) -> Instrument:
-    """The driver, not yet opened."""
+def create(config: InstrumentConfig, links: "Links", clock: Clock, desk: "Desk | None" = None) -> Instrument:
+    """The driver, not yet opened. One that is worked by hand needs the operator's `desk`."""
     validate(config)
-    instrument: Instrument = _family(config)(config, links, clock)
+    if config.driver == BY_HAND and desk is None:
+        raise ConfigError("driver", f"{config.name} is operated by hand, and there is no operator")
+    reach = (desk,) if config.driver == BY_HAND else (links, clock)
+    instrument: Instrument = _family(config)(config, *reach)
     return instrument
 
 
@@ -119,7 +126,7 @@ def _family(config: InstrumentConfig) -> Any:
         return by_role[config.role]
     if ":" in config.driver:
         return _own_class(config)
-    nearest = difflib.get_close_matches(config.driver.lower(), NAMES, n=1, cutoff=0)[0]
+    nearest = difflib.get_close_matches(config.driver.lower(), _FAMILIES, n=1, cutoff=0)[0]
     raise ConfigError("driver", f"there is no driver {config.driver!r}. The nearest is {nearest!r}")
 
 
@@ -170,6 +177,7 @@ def _check_keys(config: InstrumentConfig, used: frozenset[str]) -> None:
         "positions": config.positions,
         "watchdog": config.watchdog_s is not None,
         "commands": config.commands,
+        "bandwidths": config.bandwidths_hz,
     }
     for key, value in given.items():
         if value and key not in used:

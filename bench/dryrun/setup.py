@@ -15,7 +15,7 @@ from simulators import spec
 
 def stand_in(bench: BenchSetup, config: InstrumentConfig) -> InstrumentConfig:
     """A user's own class speaks a language that the simulator does not know, so a driver of ours stands in."""
-    if config.driver in catalog.NAMES:
+    if config.driver in (*catalog.NAMES, BY_HAND):
         return config
     driver = bench.source.value.instruments[config.name].simulate_as
     if driver is None or catalog.role_of(driver) != config.role:
@@ -55,7 +55,7 @@ def _device(bench: BenchSetup, scenario: Scenario, config: InstrumentConfig) -> 
         spec.Part(name),
         config.role,
         "panel" if config.driver == BY_HAND else config.driver,
-        config.model,
+        "" if config.driver == BY_HAND else config.model,
         config.range_hz,
         maximum_db=config.maximum_db,
         step_db=config.step_db,

@@ -7,14 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 from bench.setup.bench_file import BenchSetup
 from bench.setup.pairing import HANDS, Pairing
+from bench.setup.parts import BY_HAND
 from drivers import catalog
 from drivers.clock import RealClock
 from drivers.config import InstrumentConfig
 from drivers.errors import IdentityError
-from drivers.roles import Clock, Identity, Instrument
+from drivers.manual.desk import Desk, Watch
+from drivers.manual.requests import Operator
+from drivers.roles import Clock, Identity, Instrument, Supply, SupplyState
 from drivers.traffic import RecordingClock, Tap
 from drivers.transport import Links, Pulse
 from procedures.instruments import Instruments
+from procedures.messages import say
+from procedures.run import Abort
 
 if TYPE_CHECKING:
     from simulators.server import Simulation
@@ -22,6 +27,7 @@ if TYPE_CHECKING:
 
 # A dry run's instruments answer at once, so a time-out that a scenario injects need not take long.
 DRY_TIMEOUT_S = 2.0
+STEADY_VOLTAGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Connection:
     links: Links
     clock: Clock
     bench_time_s: Callable[[], float]  # the same clock, without a mark in the record
+    desk: Desk
     simulation: "Simulation | None" = None
     must_be_simulated: bool = False
 
@@ -41,9 +48,44 @@ def simulated_configs(
 
     configs = {}
     for name, config in pairing.configs.items():
+        # The guard process has no operator, and reaches a simulated tube as the supply that it is.
         config = replace(config, driver="scpi-supply") if name == HANDS else stand_in(bench, config)
         configs[name] = replace(config, address=address(name), visa_library="@py", baud=None)
     return configs
+
+
+def hand_operated(configs: Mapping[str, InstrumentConfig]) -> dict[str, InstrumentConfig]:
+    return {
+        name: replace(config, driver=BY_HAND)
+        for name, config in configs.items()
+        if config.driver == BY_HAND or name == HANDS
+    }
+
+
+def desk_for(configs: Mapping[str, InstrumentConfig], operator: Operator, tap: Tap | None = None) -> Desk:
+    gather = all(c.driver == BY_HAND for c in configs.values() if c.role not in ("supply", "generator"))
+    return Desk(operator, tap, gather)
+
+
+def _operator(
+    bench: BenchSetup,
+    pairing: Pairing,
+    configs: Mapping[str, InstrumentConfig],
+    panels: Links | None,
+    clock: Clock,
+    pulse: Pulse | None,
+) -> Operator:
+    """A simulated one where there are `panels` to work."""
+    receivers = bench.layout.receivers
+    if panels is None:
+        from bench.terminal.operator import TerminalOperator
+
+        return TerminalOperator(receivers, pulse)
+    from bench.dryrun.operator import SimulatedOperator
+
+    errors = {name: receiver.frequency_error for name, receiver in receivers.items()}
+    width_s = pairing.tube.pulse.width_s if pairing.tube.pulse else None
+    return SimulatedOperator(hand_operated(configs), panels, clock, errors, width_s)
 
 
 @contextmanager
@@ -72,17 +114,60 @@ def connect(
             clock = RealClock(served.speed)
         else:
             clock = RealClock()
-        links = Links(tap, pulse, DRY_TIMEOUT_S if dry_run else None)
+        cap_s = DRY_TIMEOUT_S if dry_run else None
+        links, panels = Links(tap, pulse, cap_s), Links(None, pulse, cap_s)
         stack.callback(links.close)
+        stack.callback(panels.close)
+        operator = _operator(bench, pairing, configs, panels if dry_run or served else None, clock, pulse)
         recorded = RecordingClock(clock, tap) if tap else clock
-        yield Connection(configs, links, recorded, clock.now, simulation, served is not None)
+        desk = desk_for(configs, operator, tap)
+        yield Connection(configs, links, recorded, clock.now, desk, simulation, served is not None)
 
 
-def create_drivers(connection: Connection) -> dict[str, Instrument]:
-    return {
-        name: catalog.create(config, connection.links, connection.clock)
+def _supply_watch(supplies: Mapping[str, Supply]) -> Watch:
+    """For one wait on the operator: the supplies must stay as it found them. Reading feeds their watchdogs."""
+    first: dict[str, SupplyState] = {}
+
+    def watch() -> None:
+        states = {name: supply.state() for name, supply in supplies.items()}
+        first.update(states | first)
+        if not any(state.on for state in (*first.values(), *states.values())):
+            return
+        for name, state in states.items():
+            was = first[name]
+            strayed = abs(state.voltage_v - was.voltage_v) > STEADY_VOLTAGE * abs(was.voltage_v)
+            if state.interlock_open:
+                raise Abort("1.3", say("The interlock of {supply} is open.", supply=name))
+            if state.tripped:
+                raise Abort("1.3", say("Supply {supply} has tripped.", supply=name))
+            if was.on and not state.on:
+                raise Abort("1.3", say("Supply {supply} is off.", supply=name))
+            if was.on and strayed:
+                message = say(
+                    "Supply {supply} gives {measured}; the regime is {wanted} ± {tolerance}.",
+                    supply=name,
+                    measured=f"{state.voltage_v:.5g} V",
+                    wanted=f"{was.voltage_v:.5g} V",
+                    tolerance=f"{STEADY_VOLTAGE * 100:g} %",
+                )
+                raise Abort("1.3", message)
+
+    return watch
+
+
+def create_drivers(connection: Connection, watched: bool = True) -> dict[str, Any]:
+    """`watched` has the automatic supplies looked after whenever the operator is waited for."""
+    by_hand = hand_operated(connection.configs)
+    drivers: dict[str, Any] = {
+        name: catalog.create(by_hand.get(name, config), connection.links, connection.clock, connection.desk)
         for name, config in connection.configs.items()
     }
+    supplies = {
+        n: drivers[n] for n, c in connection.configs.items() if c.role == "supply" and n not in by_hand
+    }
+    if watched:
+        connection.desk.new_watch = lambda: _supply_watch(supplies)
+    return drivers
 
 
 def open_driver(connection: Connection, driver: Instrument) -> Identity:
@@ -94,15 +179,10 @@ def open_driver(connection: Connection, driver: Instrument) -> Identity:
     return identity
 
 
-def by_role(
-    connection: Connection, drivers: Mapping[str, Instrument], tuned_by_hand: bool = False
-) -> Instruments:
+def by_role(connection: Connection, drivers: Mapping[str, Any], tuned_by_hand: bool = False) -> Instruments:
     def having(role: str) -> dict[str, Any]:
         return {name: driver for name, driver in drivers.items() if connection.configs[name].role == role}
 
-    def tune(frequency_hz: float) -> None:
-        hands: Any = drivers[HANDS]
-        hands.repeat(lambda: hands.link.query(f"TUNE {frequency_hz!r};TUNE?"))
-
     roles = ("analyzer", "power_meter", "counter", "filter", "attenuator", "switch", "generator", "supply")
-    return Instruments(*(having(role) for role in roles), tune if tuned_by_hand else None)  # type: ignore[arg-type,call-arg]
+    tune = drivers[HANDS].tune if tuned_by_hand else None
+    return Instruments(*(having(role) for role in roles), tune)  # type: ignore[arg-type,call-arg]

@@ -1,8 +1,9 @@
 """bench.yaml: its keys."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from bench.files.calibration import TableOptions
 from bench.files.fields import (
@@ -23,6 +24,9 @@ from bench.files.fields import (
 from bench.files.quantities import parse_quantity
 from bench.setup.conditions_file import SimulatedConditionsModel
 from bench.setup.lines import LineModel
+from drivers.catalog import BY_HAND
+from drivers.config import InstrumentConfig
+from drivers.manual.appendix import ListedType, find_type
 from drivers.roles import Role
 
 Sigma = Annotated[Decibels, Field(ge=0)]
@@ -98,7 +102,8 @@ class InstrumentModel(PartModel):
     sigma_gain: Sigma | None = None
     frequency_error: Percent | None = Field(None, ge=0)
     min_bandwidth: Frequency = 10.0
-    # Attenuators
+    bandwidths: list[Frequency] = Field(default_factory=list)  # operated by hand
+    # Attenuators, and the one inside a hand-operated analyzer
     maximum: Decibels | None = None
     step: Decibels | None = None
     sections: list[Text] = Field(default_factory=list)
@@ -114,6 +119,66 @@ class InstrumentModel(PartModel):
     limiting: PowerDbm | None = None
     # Supplies
     watchdog: Duration | None = None
+
+    @property
+    def listed(self) -> ListedType | None:
+        """Its type in appendix 2."""
+        return find_type(self.model) if self.driver == BY_HAND else None
+
+    @model_validator(mode="after")
+    def _with_listed_figures(self) -> Self:
+        if (listed := self.listed) is None:
+            return self
+        if self.role not in (None, listed.role):
+            raise ValueError(f"{listed.name} has the role {listed.role}, not {self.role}.")
+        figures = _listed_figures(listed)
+        return self.model_copy(update={k: v for k, v in figures.items() if getattr(self, k) in (None, [])})
+
+    def config(self, name: str, role: Role, visa: str) -> InstrumentConfig:
+        return InstrumentConfig(
+            name,
+            role,
+            self.driver,
+            self.address,
+            self.model,
+            visa,
+            self.timeout,
+            self.baud,
+            self.settle,
+            self.range,
+            self.maximum,
+            self.step,
+            tuple(self.sections),
+            self.channel,
+            self.positions,
+            self.watchdog,
+            self.commands,
+            self.options,
+            tuple(self.bandwidths),
+        )
+
+
+def _listed_figures(listed: ListedType) -> dict[str, Any]:
+    low_ghz, high_ghz = listed.range_ghz
+    figures: dict[str, Any] = {
+        "role": listed.role,
+        "range": (float(round(low_ghz * 1e9)), float(round(high_ghz * 1e9))),
+    }
+    if listed.most_w:
+        figures["max_input"] = 10 * math.log10(listed.most_w) + 30
+    if listed.bandwidths_khz:
+        figures["bandwidths"] = [each * 1e3 for each in listed.bandwidths_khz]
+    if listed.least_w:
+        # The least power that it measures is taken for its noise, which can only be lower.
+        least_dbm = 10 * math.log10(listed.least_w) + 30
+        if listed.role == "power_meter":
+            figures |= {"floor": least_dbm, "max_level": figures["max_input"]}
+        else:
+            figures["noise"] = {0.0: least_dbm - 10 * math.log10(min(figures["bandwidths"]))}
+    if listed.waveguide_mm:
+        figures["maximum"] = listed.maximum_db
+        figures["line"] = LineModel.model_validate({"waveguide": "{}x{} mm".format(*listed.waveguide_mm)})
+    return figures
 
 
 class RouteModel(FileModel):

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from bench.setup.bench_model import BenchModel, ElementModel, InstrumentModel, L
 from drivers import catalog
 from drivers.config import InstrumentConfig
 from drivers.errors import ConfigError
+from drivers.manual.instruments import WHOLE_TUBE
 from procedures import bands
 from procedures.layout import EVERYWHERE, Curve, Element, FilterShape, Receiver
 from procedures.levels import COVERAGE
@@ -24,7 +26,7 @@ Locate = Callable[[str], Path]
 
 RECEIVERS = ("analyzer", "power_meter", "counter")
 IN_PATH = ("filter", "attenuator", "switch")
-BY_HAND = "manual"
+BY_HAND = catalog.BY_HAND
 # Planning figures for a bench file that gives none. A run measures an analyzer's noise for itself.
 _ANALYZER_NOISE_DBM = {3e9: -147.0, 13e9: -143.0, 26e9: -138.0, 40e9: -130.0}
 _FLOOR_DBM = {"power_meter": -70.0, "counter": -25.0}
@@ -52,7 +54,9 @@ _REQUIRED = {
 
 
 class Parts:
-    def __init__(self, source: Loaded[BenchModel], locate: Locate) -> None:
+    def __init__(self, source: Loaded[BenchModel], locate: Locate, pulsed: bool = True) -> None:
+        """`pulsed` chooses between the two errors that appendix 2 states for a receiver."""
+        self._pulsed = pulsed
         self._source = source
         self._locate = locate
         self.files: dict[str, Path] = {}  # by the name written in the bench file
@@ -60,36 +64,22 @@ class Parts:
 
     def config(self, name: str, model: InstrumentModel) -> InstrumentConfig:
         where = ("instruments", name)
+        if name == WHOLE_TUBE:
+            raise self._source.error(f"the name {name!r} is taken. Give this instrument another.", *where)
         role = catalog.role_of(model.driver) or model.role
+        if role is None and model.driver == BY_HAND:
+            cause = f"{name}: give its `role`, or a `model` that appendix 2 lists, such as С4-60 or М3-90."
+            raise self._source.error(cause, *where)
         if role is None and (model.driver in catalog.NAMES or ":" in model.driver):
             raise self._source.error(f"{name}: the driver {model.driver} needs a `role`.", *where)
         if model.role not in (None, role):
             raise self._source.error(
                 f"{name}: {model.driver} drives a {role}, not a {model.role}.", *where, "role"
             )
-        driver = model.driver
-        if (file := driver.rpartition(":")[0]).endswith(".py"):
-            driver = f"{self._file(file, *where, 'driver').resolve()}:{driver.rpartition(':')[2]}"
-        config = InstrumentConfig(
-            name,
-            role or "supply",
-            driver,
-            model.address,
-            model.model,
-            self._source.value.visa,
-            model.timeout,
-            model.baud,
-            model.settle,
-            model.range,
-            model.maximum,
-            model.step,
-            tuple(model.sections),
-            model.channel,
-            model.positions,
-            model.watchdog,
-            model.commands,
-            model.options,
-        )
+        config = model.config(name, role or "supply", self._source.value.visa)
+        file, _, own_class = model.driver.rpartition(":")
+        if file.endswith(".py"):
+            config = replace(config, driver=f"{self._file(file, *where, 'driver').resolve()}:{own_class}")
         try:
             catalog.validate(config)
         except ConfigError as error:
@@ -101,9 +91,15 @@ class Parts:
                 f"{name}: a {config.role} has no use for `{key}`. Remove it.", *where, key
             )
         for key in _REQUIRED.get(config.role, ()):
-            if getattr(model, key) is None:
-                raise self._source.error(f"{name}: a {config.role} needs `{key}`.", *where)
+            if (self._sigma_db(model) if key == "sigma" else getattr(model, key)) is None:
+                unlisted = f" Appendix 2 gives none for {model.listed.name}." if model.listed else ""
+                raise self._source.error(f"{name}: a {config.role} needs `{key}`.{unlisted}", *where)
         return config
+
+    def _sigma_db(self, model: InstrumentModel) -> float | None:
+        if model.sigma is None and model.listed and model.listed.errors_db:
+            return model.listed.errors_db[self._pulsed] / COVERAGE
+        return model.sigma
 
     def _file(self, name: str, *where: str | int) -> Path:
         path = self._locate(name)
@@ -227,8 +223,7 @@ class Parts:
             tracking,
         )
 
-    @staticmethod
-    def receiver(model: InstrumentModel, config: InstrumentConfig) -> Receiver:
+    def receiver(self, model: InstrumentModel, config: InstrumentConfig) -> Receiver:
         assert (
             config.role in ("analyzer", "power_meter", "counter")
             and model.range
@@ -251,7 +246,7 @@ class Parts:
             max_input_dbm=model.max_input,
             max_level_dbm=top_dbm if model.max_level is None else model.max_level,
             noise_dbm=noise,
-            sigma_db=model.sigma or 0.0,
+            sigma_db=self._sigma_db(model) or 0.0,
             sigma_gain_db=model.sigma_gain or 0.0,
             frequency_error=(1e-4 if by_hand else 1e-6)
             if model.frequency_error is None

@@ -1,0 +1,1 @@
+"""Instruments that a person works, behind the same roles as all others."""
