@@ -1,15 +1,42 @@
 """The protocol as one HTML file that needs nothing else."""
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
-from bench.report.language import Words
+from markupsafe import Markup, escape
+
+from bench.report.document import build_document
+from bench.report.language import printable
+from bench.report.model import SUBSCRIPT
 from bench.report.pages import environment
+from bench.report.scene import Place
 from bench.store.folder import write_atomically
 from bench.store.result import Result
 
+PROTOCOL = "protocol.html"
+
+
+def _css_string(text: str) -> str:
+    return re.sub(r"[^\w -]", lambda found: f"\\{ord(found[0]):06x} ", text)
+
+
+def _places(points: Iterable[Place]) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+
+
+def _subscripts(text: str) -> Markup:
+    return Markup(SUBSCRIPT.sub(r"<sub>\1</sub>", str(escape(text))))
+
+
+def html_bytes(result: Result, language: str) -> bytes:
+    document = build_document(result, language)
+    pages = environment(document.words)
+    pages.filters |= {"css": _css_string, "places": _places, "subscripts": _subscripts}
+    return printable(pages.get_template(PROTOCOL).render(document=document)).encode()
+
 
 def write_html(folder: Path, result: Result, language: str) -> Path:
-    path = folder / "protocol.html"
-    page = environment(Words(language)).get_template("protocol.html").render(result=result)
-    write_atomically(path, page.encode())
+    path = folder / PROTOCOL
+    write_atomically(path, html_bytes(result, language))
     return path

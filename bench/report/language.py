@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from string import Formatter
 
 from procedures.messages import Message, band, duration, hz
 
@@ -21,7 +22,7 @@ _UNITS = {
     **{"ns": "нс", "mm": "мм", "kPa": "кПа", "Pa": "Па", "°C": "°C", "%": "%"},
 }
 _NUMBER = r"[-+−±]?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_QUANTITY = rf"{_NUMBER}(?: ?(?:{'|'.join(_UNITS)}))?"
+_QUANTITY = rf"(?:[≤≥<>] ?)?{_NUMBER}(?: ?(?:{'|'.join(_UNITS)}))?"
 _NUMERIC = re.compile(rf"{_QUANTITY}(?:(?: – |–|, |; | |×|/){_QUANTITY})*")
 _ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 # A value under one of these placeholders is somebody's name for a thing, even if it looks like a number.
@@ -29,7 +30,10 @@ NAMES = frozenset(
     {"name", "names", "route", "routes", "receiver", "element", "instrument", "supply", "serial", "file"}
     | {"operator", "regime", "station", "clause", "run", "type", "meter", "filter", "attenuator", "port"}
     | {"counter", "version", "specification", "phase", "sensor", "switch", "driver", "model"}
+    | {"part", "one", "other", "supplies", "sampler", "column", "trace", "files", "reference"}
+    | {"low", "high"}
 )
+SENTENCES = frozenset({"cause", "line", "remark"})  # these may hold another message, as text
 # XML and spreadsheets cannot hold control characters, and direction overrides would disguise a text.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -45,6 +49,17 @@ def russian() -> dict[str, str]:
     for path in sorted(CATALOGUES.glob("*.toml")):
         entries |= tomllib.loads(path.read_text(encoding="utf-8"))
     return entries
+
+
+@cache
+def _shape(template: str) -> re.Pattern[str]:
+    pattern, seen = "", set()
+    for literal, name, _, _ in Formatter().parse(template):
+        pattern += re.escape(literal) + (
+            f"(?P={name})" if name in seen else f"(?P<{name}>.+?)" if name else ""
+        )
+        seen |= {name} if name else set()
+    return re.compile(pattern, re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -64,15 +79,37 @@ class Words:
         return (self.extra.get(text) or russian().get(text, text)) if self.language == "ru" else text
 
     def message(self, message: Message) -> str:
-        values = {
-            key: value if key in NAMES else self.quantity(value) for key, value in message.values.items()
-        }
+        values = {key: self._value(key, value) for key, value in message.values.items()}
         for template in (self._translated(message.template), message.template):
             try:
                 return template.format_map(values)
             except (LookupError, ValueError, AttributeError, TypeError):
                 continue  # a result that was edited, or written by another version
         return " ".join([message.template, *values.values()])
+
+    def _value(self, key: str, value: str) -> str:
+        if key in NAMES:
+            return value
+        return self.sentence(value) if key in SENTENCES else self.within(self.quantity(value))
+
+    def sentence(self, text: str) -> str:
+        """Translate a message that was stored as English text, if it fits a template."""
+        if self.language != "ru" or text in russian():
+            return self._translated(text)
+        for template in russian():
+            opening, brace, _ = template.partition("{")
+            if (
+                brace
+                and len(opening) > 6
+                and text.startswith(opening)
+                and (found := _shape(template).fullmatch(text))
+            ):
+                return self.message(Message(template, found.groupdict()))
+        return text
+
+    def within(self, text: str) -> str:
+        """Localise the quantities inside a text of the program's own, such as "f0 + 1.25 GHz"."""
+        return re.sub(r"\d[\d.]* [GMk]?Hz\b", lambda found: self.quantity(found[0]), text)
 
     def quantity(self, text: str) -> str:
         """Localise a text that holds only numbers and units, or a date. Any other text stays as it is."""

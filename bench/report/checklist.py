@@ -1,0 +1,171 @@
+"""The sections that say how far the result can be trusted: the clauses, and what was and was not searched."""
+
+import re
+from collections import defaultdict
+
+from bench.report.language import NOTHING, Words
+from bench.report.model import Block, Column, Row, Section, Table, Text, gigahertz, number
+from bench.report.terms import CAUSES, REQUIREMENTS, STATUSES, STEPS, term
+from bench.store.result import Result
+from procedures.records import Covered
+
+NOISE_PEAKS_LISTED = 20
+TONES = {"broken": "fail", "gap": "inconclusive"}
+
+
+def _operating(frequencies_hz: list[float], result: Result, words: Words) -> str:
+    distinct_hz = sorted(set(frequencies_hz))
+    if len(distinct_hz) > 1 and result.tube and distinct_hz == sorted(result.tube.frequencies_hz):
+        return words("At every operating frequency.")
+    return f"f0 = {'; '.join(words.frequency(each) for each in distinct_hz)}." if distinct_hz else ""
+
+
+def checklist_section(result: Result, words: Words) -> Section:
+    alike: dict[tuple[str, str, str], list[float]] = defaultdict(list)
+    if result.verdict == "pass":
+        alike["1.3", "met", words("No spur is over its limit.")] = []
+    for finding in result.findings:
+        operating_hz = [] if finding.operating_hz is None else [finding.operating_hz]
+        alike[finding.clause, finding.status, words.message(finding.message)] += operating_hz
+    for clause in REQUIREMENTS.keys() - {clause for clause, _, _ in alike}:
+        alike[clause, "", words("Nothing was recorded under this clause.")] = []
+    rows = []
+    for clause, status, text in sorted(
+        alike, key=lambda key: [int(n) for n in re.findall(r"\d{1,9}", key[0])]
+    ):
+        titles = REQUIREMENTS | STEPS
+        cells = (
+            "" if clause == "run" else clause,
+            term(words, titles, clause) if clause in titles else "",
+            term(words, STATUSES, status) or NOTHING,
+            f"{_operating(alike[clause, status, text], result, words)} {text}".strip(),
+        )
+        rows.append(Row(cells, TONES.get(status, "" if status else "muted")))
+    columns = (
+        Column(words("Clause"), 8),
+        Column(words("Subject"), 21),
+        Column(words("Status"), 16),
+        Column(words("Finding"), 58),
+    )
+    key = words(
+        "“Met” was checked by the program. “Confirmed” rests on the source named under the conditions."
+    )
+    blocks = (Text(key, "muted"), Table(columns, tuple(rows)))
+    return Section(words("Checklist of the clauses of GOST 29179-91"), words("Checklist"), blocks)
+
+
+def _gaps(result: Result, words: Words) -> list[Block]:
+    alike: dict[tuple[float | None, float | None, str, str], list[float]] = defaultdict(list)
+    for gap in (finding for finding in result.findings if finding.status == "gap"):
+        operating_hz = [] if gap.operating_hz is None else [gap.operating_hz]
+        alike[gap.start_hz, gap.stop_hz, gap.clause, words.message(gap.message)] += operating_hz
+    rows = []
+    for (start_hz, stop_hz, clause, text), operating_hz in alike.items():
+        why = f"{_operating(operating_hz, result, words)} {text}".strip()
+        rows.append(Row((gigahertz(words, start_hz), gigahertz(words, stop_hz), clause, why), "inconclusive"))
+    columns = (
+        Column(words("From, GHz"), 11, True),
+        Column(words("To, GHz"), 11, True),
+        Column(words("Clause"), 9),
+        Column(words("Reason"), 69),
+    )
+    blocks: list[Block] = [Table(columns, tuple(rows))] if rows else []
+    measured_hz = {point.nominal_hz for point in result.points}
+    planned_hz = result.tube.frequencies_hz if result.tube else ()
+    if missed := [words.frequency(each) for each in planned_hz if each not in measured_hz]:
+        text = words("Operating frequencies not measured: {frequencies}.", frequencies="; ".join(missed))
+        blocks.append(Text(text, "inconclusive"))
+    if not any(point.covered for point in result.points):
+        blocks.append(Text(words("No search of the range is on record.")))
+    return blocks or [Text(words("No gap was recorded, apart from the carrier exclusion zones below."))]
+
+
+def _ranges(result: Result, words: Words) -> list[Block]:
+    columns = (
+        Column(words("f0, GHz"), 1, True),
+        Column(words("Range from, GHz"), 1, True),
+        Column(words("Range to, GHz"), 1, True),
+        Column(words("Carrier exclusion zone, ± MHz"), 2, True),
+    )
+    rows = tuple(
+        Row(
+            (
+                gigahertz(words, point.frequency_hz),
+                *(gigahertz(words, end_hz) for end_hz in point.range_hz),
+                number(words, None if point.exclusion_hz is None else point.exclusion_hz / 1e6, 3),
+            )
+        )
+        for point in result.points
+        if point.range_hz
+    )
+    title = words("Required range (1.4), and the zone about the carrier that is not searched")
+    return [Text(title, "heading"), Table(columns, rows)] if rows else []
+
+
+def _searched(result: Result, words: Words) -> list[Block]:
+    by_route: dict[str, list[Covered]] = defaultdict(list)
+    for covered in (covered for point in result.points for covered in point.covered):
+        by_route[covered.route].append(covered)
+    rows = []
+    for route, stretches in by_route.items():
+        widths_hz = [each.rbw_hz for each in stretches if each.rbw_hz]
+        ends = (words.frequency(pick(widths_hz, default=None), 3) for pick in (min, max))
+        cells = (
+            route or NOTHING,
+            gigahertz(words, min(each.start_hz for each in stretches)),
+            gigahertz(words, max(each.stop_hz for each in stretches)),
+            " – ".join(dict.fromkeys(ends)),
+            number(words, max(each.sensitivity_db for each in stretches)),
+        )
+        rows.append(Row(cells))
+    columns = (
+        Column(words("Route"), 24),
+        Column(words("From, GHz"), 13, True),
+        Column(words("To, GHz"), 13, True),
+        Column(words("Search bandwidth"), 24),
+        Column(words("Poorest sensitivity, dB"), 26, True),
+    )
+    title = words("Outer ends of the search on each route, over all operating frequencies")
+    return [Text(title, "heading"), Table(columns, tuple(rows))] if rows else []
+
+
+def _rejected(result: Result, words: Words) -> list[Block]:
+    rejected = [(point, each) for point in result.points for each in point.rejected]
+    noise = sorted(
+        (pair for pair in rejected if pair[1].cause == "noise"), key=lambda pair: -(pair[1].level_db or 0.0)
+    )
+    listed = [pair for pair in rejected if pair[1].cause != "noise"] + noise[:NOISE_PEAKS_LISTED]
+    rows = tuple(
+        Row(
+            (
+                gigahertz(words, point.frequency_hz),
+                gigahertz(words, each.frequency_hz),
+                number(words, each.level_db),
+                each.route,
+                term(words, CAUSES, each.cause),
+                words.message(each.message),
+            )
+        )
+        for point, each in sorted(listed, key=lambda pair: (pair[0].frequency_hz, pair[1].frequency_hz))
+    )
+    columns = (
+        Column(words("f0, GHz"), 9, True),
+        Column(words("f, GHz"), 9, True),
+        Column(words("α, dB"), 8, True),
+        Column(words("Route"), 17),
+        Column(words("Cause"), 17),
+        Column(words("Reason"), 40),
+    )
+    blocks: list[Block] = (
+        [Text(words("Rejected candidates"), "heading"), Table(columns, rows)] if rows else []
+    )
+    if more := len(rejected) - len(listed):
+        blocks.append(
+            Text(words("Weaker noise peaks, listed in result.json only: {count}.", count=more), "muted")
+        )
+    return blocks
+
+
+def coverage_section(result: Result, words: Words) -> Section:
+    blocks = tuple(block for part in (_gaps, _ranges, _searched, _rejected) for block in part(result, words))
+    return Section(words("What was not covered, and what was rejected"), words("Coverage"), blocks)

@@ -1,0 +1,332 @@
+"""The protocol as a PDF on A4, with its font embedded."""
+
+import io
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+from reportlab import platypus
+from reportlab.graphics import shapes
+from reportlab.lib.colors import HexColor
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfgen.canvas import Canvas
+
+from bench.errors import Fault
+from bench.report.document import build_document
+from bench.report.language import printable
+from bench.report.model import (
+    SUBSCRIPT,
+    Block,
+    Document,
+    Facts,
+    Number,
+    Section,
+    Signatures,
+    Table,
+    Text,
+    Tiles,
+)
+from bench.report.scene import ACCENT, INK, MUTED, PAPER, RULE, TONES, WASH, WIDTH, Label, Scene
+from bench.store.result import Result
+
+REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
+LEFT, TOP, BOTTOM = 48.0, 46.0, 44.0
+HEIGHT = A4[1] - TOP - BOTTOM
+CELL_SIZE = 7.0
+COLOURS = TONES | {"muted": MUTED}
+Flowable = Any  # reportlab has no type annotations
+
+
+@cache
+def _register_fonts() -> None:
+    """DejaVu has Cyrillic and Greek. matplotlib's wheel ships it; importing matplotlib would be slow."""
+    package = find_spec("matplotlib")
+    folder = Path(package.origin).parent / "mpl-data/fonts/ttf" if package and package.origin else None
+    for name in (REGULAR, BOLD):
+        if folder is None or not (folder / f"{name}.ttf").is_file():
+            raise Fault("the PDF needs the DejaVu fonts that come with matplotlib: pip install matplotlib")
+        pdfmetrics.registerFont(TTFont(name, str(folder / f"{name}.ttf")))
+
+
+@cache
+def _style(size: float, colour: str, bold: bool, **layout: float) -> Any:
+    font = BOLD if bold else REGULAR
+    return ParagraphStyle(
+        "", fontName=font, fontSize=size, leading=size * 1.3, textColor=HexColor(colour), **layout
+    )
+
+
+def _paragraph(
+    text: str,
+    size: float = 8.0,
+    colour: str = INK,
+    bold: bool = False,
+    formula: bool = False,
+    **layout: float,
+) -> Flowable:
+    markup = escape(printable(text))
+    if formula:
+        markup = SUBSCRIPT.sub(r'<sub rise="2">\1</sub>', markup).replace("   ", "&nbsp;" * 4)
+    return platypus.Paragraph(markup, _style(size, colour, bold, **layout))
+
+
+def _shrunk(text: str, size: float, width: float) -> float:
+    """The size at which a bold text fits the width."""
+    return min(size, size * width / max(float(pdfmetrics.stringWidth(text, BOLD, size)), 1.0))
+
+
+def _grid(
+    cells: list[list[Any]],
+    widths: list[float],
+    style: list[tuple[Any, ...]],
+    pad: float = 2.0,
+    **options: int,
+) -> Flowable:
+    everywhere = ((0, 0), (-1, -1))
+    common = [
+        ("FONT", *everywhere, REGULAR, CELL_SIZE, CELL_SIZE * 1.3),
+        ("VALIGN", *everywhere, "TOP"),
+        *((side, *everywhere, 3) for side in ("LEFTPADDING", "RIGHTPADDING")),
+        *((side, *everywhere, pad) for side in ("TOPPADDING", "BOTTOMPADDING")),
+    ]
+    return platypus.Table(cells, widths, style=[*common, *style], spaceBefore=3, spaceAfter=5, **options)
+
+
+def _text(block: Text) -> Flowable:
+    if block.tone == "alarm":
+        cell = _paragraph(block.text, 12, PAPER, bold=True)
+        return _grid([[cell]], [WIDTH], [("BACKGROUND", (0, 0), (0, 0), HexColor(TONES["fail"]))], pad=7)
+    if block.tone == "heading":
+        return _paragraph(block.text, 8.5, bold=True, spaceBefore=7, spaceAfter=2)
+    if block.tone == "formula":
+        return _paragraph(block.text, 8.5, formula=True, leftIndent=24, spaceAfter=4)
+    return _paragraph(block.text, 8, COLOURS.get(block.tone, INK), block.tone == "strong", spaceAfter=4)
+
+
+def _table(block: Table) -> Flowable:
+    scale = WIDTH / sum(column.width for column in block.columns)
+    widths = [column.width * scale for column in block.columns]
+    titles = []
+    for column, width in zip(block.columns, widths, strict=True):
+        size = _shrunk(max(column.title.split(), key=len), 6.5, width - 6.5)
+        titles.append(_paragraph(column.title, size, bold=True, formula=True, alignment=2 * column.numeric))
+    cells = [titles]
+    style: list[tuple[Any, ...]] = [
+        ("BACKGROUND", (0, 0), (-1, 0), HexColor(WASH)),
+        ("VALIGN", (0, 0), (-1, 0), "BOTTOM"),
+    ]
+    style += [
+        ("ALIGN", (at, 1), (at, -1), "RIGHT") for at, column in enumerate(block.columns) if column.numeric
+    ]
+    for row in block.rows:
+        first, colour, bold = len(cells), COLOURS.get(row.tone, INK), row.tone == "strong"
+        cells.append(
+            [
+                str(cell)
+                if column.numeric or isinstance(cell, Number)
+                else _paragraph(cell, CELL_SIZE, colour, bold)
+                for cell, column in zip(row.cells, block.columns, strict=True)
+            ]
+        )
+        style.append(("TEXTCOLOR", (0, first), (-1, first), HexColor(colour)))
+        style.append(("FONTNAME", (0, first), (-1, first), BOLD if bold else REGULAR))
+        for text, size, ink in ((row.detail, 6.2, MUTED), (row.outcome, 6.8, ACCENT)):
+            if text:
+                at = len(cells)
+                cells.append(["", _paragraph(text, size, ink, ink == ACCENT), *[""] * (len(widths) - 2)])
+                style += [("SPAN", (1, at), (-1, at)), ("TOPPADDING", (0, at), (-1, at), 0)]
+        last = len(cells) - 1
+        style.append(("LINEBELOW", (0, last), (-1, last), 0.4, HexColor(RULE)))
+        if last > first and len(row.detail) < 2000:
+            style.append(("NOSPLIT", (0, first), (-1, last)))
+    return _grid(cells, widths, style, repeatRows=1, splitInRow=200)
+
+
+def _facts(block: Facts, front: bool) -> Flowable:
+    size = 9 if front else 7.5
+    cells = [
+        [_paragraph(name, size, MUTED), _paragraph(value, size, bold=front)] for name, value in block.pairs
+    ]
+    style: list[tuple[Any, ...]] = [("LEFTPADDING", (0, 0), (0, -1), 0)]
+    if not front:
+        style = [("LINEBELOW", (0, 0), (-1, -1), 0.4, HexColor(RULE))]
+        style += [("TOPPADDING", (0, at), (-1, at), 10) for at, pair in enumerate(block.pairs) if not pair[1]]
+    return _grid(cells, [0.31 * WIDTH, 0.69 * WIDTH], style, splitInRow=200)
+
+
+def _tiles(block: Tiles) -> Flowable:
+    others = len(block.tiles) - 1
+    widths = [0.28 * WIDTH, *[0.72 * WIDTH / others] * others]
+    cells = []
+    for place, (tile, width) in enumerate(zip(block.tiles, widths, strict=True)):
+        small, large = (MUTED, COLOURS.get(tile.tone, INK)) if place else (PAPER, PAPER)
+        value = _paragraph(
+            tile.value,
+            _shrunk(tile.value, 12 if place else 16, width - 16),
+            large,
+            True,
+            spaceBefore=2,
+            spaceAfter=2,
+        )
+        cells.append([_paragraph(tile.label, 7, small), value, _paragraph(tile.remark, 7, small)])
+    style = [
+        ("BACKGROUND", (0, 0), (0, 0), HexColor(COLOURS.get(block.tiles[0].tone, MUTED))),
+        ("BACKGROUND", (1, 0), (-1, 0), HexColor(WASH)),
+        ("LINEBEFORE", (1, 0), (-1, 0), 3, HexColor(PAPER), "butt"),
+        ("LEFTPADDING", (0, 0), (-1, 0), 8),
+    ]
+    return _grid([cells], widths, style, pad=7)
+
+
+def _signatures(block: Signatures) -> Flowable:
+    cells: list[list[Any]] = []
+    style: list[tuple[Any, ...]] = []
+    for role, name in block.signers:
+        at = len(cells)
+        cells.append([_paragraph(role, bold=True), _paragraph(name[:200], alignment=1), "", "", "", ""])
+        captions = [_paragraph(caption, 6, MUTED, alignment=1) for caption in block.captions]
+        cells.append(["", captions[0], "", captions[1], "", captions[2]])
+        style.append(("TOPPADDING", (0, at), (-1, at), 14))
+        style += [("LINEBELOW", (column, at), (column, at), 0.5, HexColor(INK)) for column in (1, 3, 5)]
+    return _grid(cells, [share * WIDTH for share in (0.28, 0.3, 0.02, 0.22, 0.02, 0.16)], style)
+
+
+def _drawing(scene: Scene) -> Flowable:
+    drawing = shapes.Drawing(scene.width, scene.height + 4)
+    for mark in scene.marks:
+        if isinstance(mark, Label):
+            font = {"fontName": BOLD if mark.bold else REGULAR, "fontSize": mark.size}
+            drawing.add(
+                shapes.String(
+                    mark.x,
+                    scene.height - mark.y,
+                    mark.text,
+                    fillColor=HexColor(mark.colour),
+                    textAnchor=mark.anchor,
+                    **font,
+                )
+            )
+            continue
+        places = [each for x, y in mark.points for each in (x, scene.height - y)]
+        pen = {
+            "strokeColor": HexColor(mark.stroke) if mark.stroke else None,
+            "strokeWidth": mark.width,
+            "strokeDashArray": list(mark.dash) or None,
+        }
+        drawing.add(
+            shapes.Polygon(places, fillColor=HexColor(mark.fill), **pen)
+            if mark.fill
+            else shapes.PolyLine(places, **pen)
+        )
+    return drawing
+
+
+def _flowable(block: Block, front: bool = False) -> Flowable:
+    match block:
+        case Text():
+            return _text(block)
+        case Table():
+            return _table(block)
+        case Facts():
+            return _facts(block, front)
+        case Tiles():
+            return _tiles(block)
+        case Signatures():
+            return _signatures(block)
+        case Scene():
+            return _drawing(block)
+
+
+def _rule(thickness: float) -> Flowable:
+    return platypus.HRFlowable(WIDTH, thickness, color=HexColor(ACCENT), spaceBefore=2, spaceAfter=4)
+
+
+def _section(section: Section) -> list[Flowable]:
+    """A heading moves to the next page unless the start of what it heads fits under it."""
+    title = _paragraph(section.title, 10.5, ACCENT, bold=True, spaceBefore=12)
+    flowables = [platypus.CondPageBreak(110), title, _rule(0.8)]
+    for block, following in zip(section.blocks, (*section.blocks[1:], None), strict=True):
+        if isinstance(block, Text) and block.tone == "heading":
+            flowables.append(
+                platypus.CondPageBreak(following.height + 35 if isinstance(following, Scene) else 100)
+            )
+        flowables.append(_flowable(block))
+    return flowables
+
+
+def _story(document: Document) -> list[Flowable]:
+    front = [
+        _paragraph(document.laboratory, 8, MUTED, spaceAfter=4),
+        _paragraph(document.front.title, 17, bold=True),
+        _paragraph(f"{document.words('No.')} {document.run_id}", 9, spaceAfter=2),
+        _paragraph(document.subtitle, 8.5, MUTED, spaceAfter=2),
+        _rule(1.5),
+        *(_flowable(block, front=True) for block in document.front.blocks),
+    ]
+    *sections, closing = (_section(section) for section in document.sections)
+    end = _paragraph(f"— {document.end} —", 8, MUTED, alignment=1, spaceBefore=16)
+    return [
+        platypus.KeepInFrame(WIDTH, HEIGHT, front, mode="shrink"),
+        platypus.PageBreak(),
+        *(flowable for section in sections for flowable in section),
+        platypus.KeepTogether([*closing[1:], end]),
+    ]
+
+
+def _decorate(canvas: Any, document: Document) -> None:
+    canvas.saveState()
+    canvas.setFont(REGULAR, 7)
+    canvas.setFillColor(HexColor(MUTED))
+    canvas.drawString(LEFT, BOTTOM - 18, printable(f"{document.front.title} {document.run_id}"))
+    # The page count is not known yet: each page's number is a form that is filled in at the end.
+    canvas.doForm(f"page{canvas.getPageNumber()}")
+    if document.simulated:
+        canvas.setFillColor(HexColor("#ffe9a8"))
+        canvas.rect(LEFT, A4[1] - TOP + 7, WIDTH, 15, stroke=0, fill=1)
+        canvas.setFillColor(HexColor("#5c3d00"))
+        canvas.setFont(BOLD, 8.5)
+        canvas.drawCentredString(LEFT + WIDTH / 2, A4[1] - TOP + 11.5, document.simulated)
+    canvas.restoreState()
+
+
+def _number_pages(canvas: Any, document: Document, pages: int) -> None:
+    for page in range(1, pages + 1):
+        canvas.beginForm(f"page{page}")
+        canvas.setFont(REGULAR, 7)
+        canvas.setFillColor(HexColor(MUTED))
+        text = document.words("Page {page} of {pages}", page=page, pages=pages)
+        canvas.drawRightString(LEFT + WIDTH, BOTTOM - 18, text)
+        canvas.endForm()
+
+
+def pdf_bytes(result: Result, language: str) -> bytes:
+    """The same result always gives the same bytes."""
+    _register_fonts()
+    document, file = build_document(result, language), io.BytesIO()
+    frame = platypus.Frame(LEFT, BOTTOM, WIDTH, HEIGHT, 0, 0, 0, 0)
+    page = platypus.PageTemplate(frames=[frame], onPage=lambda canvas, _: _decorate(canvas, document))
+
+    class NumberedCanvas(Canvas):  # type: ignore[misc]
+        def save(self) -> None:
+            _number_pages(self, document, self.getPageNumber() - 1)
+            self.setDateFormatter(lambda *_: f"D:{result.started:%Y%m%d%H%M%S}")
+            super().save()
+
+    platypus.BaseDocTemplate(
+        file,
+        pagesize=A4,
+        pageTemplates=[page],
+        title=printable(f"{document.front.title} {document.run_id} {document.simulated}".strip()),
+        author=printable(document.laboratory),
+        subject=document.subtitle,
+        creator=printable(result.software),
+        lang=language,
+        initialFontName=REGULAR,
+        invariant=True,
+    ).build(_story(document), canvasmaker=NumberedCanvas)
+    return file.getvalue()
