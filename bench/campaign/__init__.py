@@ -1,0 +1,1 @@
+"""A list of runs carried out unattended, with its summary."""
