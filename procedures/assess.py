@@ -19,6 +19,7 @@ from procedures.scan import unmeasured
 from procedures.search import Found
 from procedures.verdict import accuracy_findings
 
+REPEAT_SIGMA_DB = 0.1  # between the survey and the run
 SHORT_PULSE_DB = 1.0
 
 
@@ -56,37 +57,47 @@ def _ambient_under(run: Run, best: Response) -> Ambient | None:
     return min(near, key=lambda each: abs(each.frequency_hz - best.frequency_hz), default=None)
 
 
+def _with_tube_off(ambient: Ambient, response: Response) -> tuple[float, float]:
+    """What this route read of the ambient signal, referred to the line, and how well that repeats (σ)."""
+    route = response.setting.route
+    own = [reading for reading in ambient.readings if reading.channel == route.channel]
+    before = next((reading for reading in own if reading.route == route.name), own[0] if own else None)
+    if before is None or before.upper_bound:
+        return -math.inf, 0.0
+    # The attenuator stands elsewhere than in the survey, and another route has errors of its own.
+    sigmas_db = route.sigmas_db((response.calibrated_hz,) * 2)
+    if before.route == route.name:
+        sigmas_db = {route.attenuator.name: sigmas_db[route.attenuator.name]} if route.attenuator else {}
+    return before.line_db, math.hypot(
+        *sigmas_db.values(), *sigmas_db.values(), response.scatter_db, REPEAT_SIGMA_DB
+    )
+
+
 def _less_ambient(
     work: _Assessment, measured: Measured, best: Response, ambient: Ambient
 ) -> list[Response] | None:
     """The responses with the ambient signal taken off. None if nothing of the tube's is left."""
     tube = work.run.tube
-    before_dbm = {reading.channel: reading.line_db for reading in ambient.readings if not reading.upper_bound}
-    attenuator = best.setting.route.attenuator
-    step_sigma_db = attenuator.sigma_db.at(best.calibrated_hz) if attenuator else 0.0
-    rise_db = work.level_db(measured.responses) + work.reference.line_db - power_sum_db(before_dbm.values())
-    # With the tube on, the route and the attenuation may differ from the survey's, and their errors with them.
-    other_route = all(reading.route != best.setting.route.name for reading in ambient.readings)
-    sigmas_db = (
-        best.setting.route.sigmas_db((best.calibrated_hz,) * 2).values() if other_route else [step_sigma_db]
-    )
-    repeat_db = 0.3 + 3 * math.hypot(*sigmas_db, *sigmas_db, best.scatter_db, 0.15)
-    if tube.pulse:
-        repeat_db += 0.5  # the peak detector holds the noise on top of a steady signal
-    if rise_db > repeat_db:
+    before = [_with_tube_off(ambient, response) for response in measured.responses]
+    # A pulsed reading holds the noise's peaks on top of a steady signal.
+    extra_db = 1.0 if tube.pulse else 0.0
+    risen = [
+        response.found and response.line_dbm > level_dbm + 3.5 * sigma_db + extra_db
+        for response, (level_dbm, sigma_db) in zip(measured.responses, before, strict=True)
+    ]
+    if any(risen):
         measured.notes.append(
             say("It shares its frequency with an ambient signal, whose power was taken off.")
         )
-        return [
-            _subtract(response, before_dbm.get(response.setting.route.channel), repeat_db / 3)
-            for response in measured.responses
-        ]
+        return [_subtract(response, *off) for response, off in zip(measured.responses, before, strict=True)]
     level_db = work.level_db(measured.responses)
     work.reject(measured, level_db, "ambient", say("It is there with the tube off too."))
-    hidden_db = level_db if tube.pulse else level_db + 10 * math.log10(10 ** (repeat_db / 10) - 1)
+    unseen_rise_db = 3.5 * max(sigma_db for _, sigma_db in before)
+    hidden_db = level_db if tube.pulse else level_db + 10 * math.log10(1 - 10 ** (-unseen_rise_db / 10))
     if hidden_db > tube.sensitivity_db:
         message = say(
-            "An ambient signal at {frequency} reads like a spur of {level}, and could hide one of up to {hidden}. Improve the shielding.",
+            "An ambient signal at {frequency} reads like a spur of {level}, "
+            "and could hide one of up to {hidden}. Improve the shielding.",
             frequency=hz(best.frequency_hz),
             level=db(level_db),
             hidden=db(hidden_db),
@@ -95,8 +106,8 @@ def _less_ambient(
     return None
 
 
-def _subtract(response: Response, ambient_dbm: float | None, sigma_db: float) -> Response:
-    if ambient_dbm is None or not response.found:
+def _subtract(response: Response, ambient_dbm: float, sigma_db: float) -> Response:
+    if not response.found:
         return response
     left = 1 - 10 ** ((ambient_dbm - response.line_dbm) / 10)
     if left < 0.1:
@@ -118,7 +129,9 @@ def _nothing_there(work: _Assessment, measured: Measured) -> None:
                 level=db(bound_db),
             )
             work.gap("2.3.5", at_hz, message)
-    elif sighting.level_db + 10 * math.log10(sighting.response.setting.route.channels) >= sensitivity_db - 1:
+    elif sighting.level_db > measured.candidate.lobes_db(sighting.response) + 6 and work.haul.must_be_real(
+        sighting.response
+    ):
         work.haul.findings.append(unmeasured(at_hz, sighting.level_db))
     else:
         work.reject(measured, sighting.level_db, "noise", say("Not there when measured again."))
@@ -128,7 +141,11 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     run, tube = work.run, work.run.tube
     best = measured.best
     if best is None:
-        return _nothing_there(work, measured)
+        _nothing_there(work, measured)
+        return None
+    if work.level_db([best]) <= measured.candidate.lobes_db(best):
+        work.reject(measured, work.level_db([best]), "side-lobe", say("A side lobe of a stronger signal."))
+        return None
     responses: list[Response] | None = measured.responses
     if ambient := _ambient_under(run, best):
         responses = _less_ambient(work, measured, best, ambient)

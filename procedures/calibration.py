@@ -110,7 +110,7 @@ def survey_ambient(run: Run) -> None:
     haul = Haul(plan)
     scan_legs(run, haul, plan.legs, SURVEY_SWEEP_S)
     found = Found(haul, candidates_of(haul, 1e-7))
-    for measured in measure_spurs(run, found, found.candidates):
+    for measured in measure_spurs(run, found, found.candidates, everywhere=True):
         if best := measured.best:
             readings = tuple(reading_of(response, run.method) for response in measured.responses)
             run.ambient.append(Ambient(best.frequency_hz, best.frequency_error_hz, readings))

@@ -53,6 +53,18 @@ class Haul:
             self.full_scale_dbm(response.setting, np.array([response.frequency_hz]), rbw_hz)[0]
         )
 
+    def must_be_real(self, seen: Response) -> bool:
+        """It might be a spur at the sensitivity, in a stretch where noise cannot reach that high."""
+        tube = self.plan.situation.tube
+        if self.level_db(seen) + 10 * math.log10(seen.setting.route.channels) < tube.sensitivity_db - 1.0:
+            return False
+        return any(
+            covered.start_hz <= seen.frequency_hz <= covered.stop_hz
+            and covered.route == seen.setting.route.name
+            and covered.sensitivity_db <= tube.sensitivity_db
+            for covered in self.covered
+        )
+
     def cover(self, leg: Leg, stretch: Band, rbw_hz: float, reached_db: float) -> None:
         if leg.skirt:
             return

@@ -1,8 +1,9 @@
 """Pulse spectra: telling a spur's main lobe from the side lobes of a stronger signal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,13 @@ ENVELOPE_SLACK_DB = 4.0
 MIRROR_DB = 6.0
 ALONE_DB = 5.0
 SHORT_PULSE_DB = 14.0  # a spur's pulse may be five times shorter than the carrier's
+
+# How high, against the fundamental, other signals' side lobes can be where this response is.
+Envelope = Callable[[Response], float]
+
+
+def no_lobes(response: Response) -> float:
+    return -math.inf
 
 
 def sightings(haul: Haul, shot: Shot, threshold_dbm: Floats) -> list[Sighting]:
@@ -83,8 +91,7 @@ def _pulse_width_s(pulse: Pulse, sighting: Sighting) -> float:
     return 0.8 * min(pulse.width_s, 1.2 / own_hz)
 
 
-def _envelope_db(parent: _Parent, sighting: Sighting, rise_s: float, moved_hz: float) -> float:
-    response = sighting.response
+def _envelope_db(parent: _Parent, response: Response, rise_s: float, moved_hz: float) -> float:
     offset_hz = max(abs(response.frequency_hz - parent.frequency_hz) - moved_hz, 0.0)
     level_db = parent.level_db
     if parent.own and response.setting.route.lane is None:
@@ -105,8 +112,11 @@ def _mirrored(parent: _Parent, sighting: Sighting, everything: Sequence[Sighting
     )
 
 
-def sort_out(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
-    """The sightings of each spur, strongest first. Side lobes go to the haul's rejected candidates."""
+def sort_out(haul: Haul, relative_drift: float) -> list[tuple[list[Sighting], Envelope]]:
+    """The sightings of each spur, strongest first, and how high the lobes of stronger signals can be.
+
+    Side lobes go to the haul's rejected candidates.
+    """
     situation = haul.plan.situation
     pulse = situation.tube.pulse
     assert pulse is not None
@@ -115,14 +125,16 @@ def sort_out(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
         at_hz = sighting.response.frequency_hz
         moved_hz = relative_drift * at_hz
         # No pulse has higher lobes than one with no rise time at all.
-        suspects = [p for p in parents if sighting.level_db <= _envelope_db(p, sighting, 0.0, moved_hz)]
-        suspects.sort(key=lambda p: -_envelope_db(p, sighting, pulse.rise_s, moved_hz))
+        suspects = [
+            p for p in parents if sighting.level_db <= _envelope_db(p, sighting.response, 0.0, moved_hz)
+        ]
+        suspects.sort(key=lambda p: -_envelope_db(p, sighting.response, pulse.rise_s, moved_hz))
         for parent in suspects:
             main_lobe_hz = max(0.7 / parent.width_s, sighting.response.rbw_hz) + moved_hz
             if parent.own and abs(at_hz - parent.frequency_hz) <= main_lobe_hz:
                 parent.own.append(sighting)
                 break
-            if sighting.level_db <= _envelope_db(parent, sighting, pulse.rise_s, moved_hz) or (
+            if sighting.level_db <= _envelope_db(parent, sighting.response, pulse.rise_s, moved_hz) or (
                 not sighting.alone and _mirrored(parent, sighting, haul.sightings, moved_hz)
             ):
                 parent.lobes.append(sighting)
@@ -131,7 +143,12 @@ def sort_out(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
             parents.append(_Parent(at_hz, sighting.level_db, _pulse_width_s(pulse, sighting), [sighting]))
     for parent in parents:
         _report_lobes(haul, parent)
-    return [parent.own for parent in parents if parent.own]
+
+    def envelope(stronger: int, response: Response) -> float:
+        moved_hz = relative_drift * response.frequency_hz
+        return max(_envelope_db(parent, response, pulse.rise_s, moved_hz) for parent in parents[:stronger])
+
+    return [(parent.own, partial(envelope, place)) for place, parent in enumerate(parents) if parent.own]
 
 
 def _report_lobes(haul: Haul, parent: _Parent) -> None:

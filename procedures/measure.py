@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 from procedures import bands
 from procedures import detection as det
@@ -23,6 +23,7 @@ THIRD_ORDER_INTERCEPT_DBM = 5.0
 HARMLESS_DB = 15.0
 TEST_STEP_DB = 10.0
 SAME_LEVEL_DB = 0.4
+LOST_DB = 4.0
 
 # What a method does with a channel's plain reading. It may add notes.
 Finish = Callable[[Response, list[Message]], Response]
@@ -74,6 +75,7 @@ def _may_be_receivers_own(found: Found, option: Option, response: Response) -> b
 
 def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Response) -> Response:
     """A real spur keeps its corrected level when attenuation is added; the mixer's own product falls."""
+    fell_db = 0.0
     while response.found and (setting := with_more_attenuation(run, response.setting, TEST_STEP_DB)):
         again = steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, response)))
         attenuator = setting.route.attenuator
@@ -81,11 +83,12 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
         doubt_db = 2.5 * math.hypot(response.scatter_db, again.scatter_db, step_sigma_db, step_sigma_db)
         fall_db = response.line_dbm - again.line_dbm
         if not again.found and fall_db <= SAME_LEVEL_DB:
-            break  # the noise rose over it, which proves nothing; it stays a spur
+            # The noise rose over it. It stays a spur, unless it was still falling like the mixer's own.
+            return replace(response, found=fell_db < TEST_STEP_DB - 3)
         if again.found and fall_db <= SAME_LEVEL_DB + doubt_db:
             return response if fall_db <= SAME_LEVEL_DB or again.scatter_db > SAME_LEVEL_DB else again
         measured.made_in_receiver = True
-        response = again
+        response, fell_db = again, fall_db
     return response
 
 
@@ -129,10 +132,13 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Re
     if response is None or not _steady(response):
         window = _window(run, plan, measured)
         response = read(run, plan, setting, window)
-        if seen and not (response.found and response.line_dbm > seen[0].response.line_dbm - 3):
-            further = bands.around(sum(window) / 2, min(10 * (window[1] - window[0]), plan.exclusion_hz / 2))
-            response = (
-                response if response.found and further[1] <= window[1] else read(run, plan, setting, further)
+        lost = seen and not (response.found and response.line_dbm > seen[0].response.line_dbm - LOST_DB)
+        if lost and found.haul.must_be_real(seen[0].response):
+            # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.
+            middle_hz = sum(window) / 2
+            clear_hz = min(abs(middle_hz - at_hz) / 2 for at_hz in (0.0, *plan.situation.carriers_hz))
+            response = read(
+                run, plan, setting, bands.around(middle_hz, min(10 * (window[1] - window[0]), clear_hz))
             )
         if response.line_dbm > sightings[0].response.line_dbm - 10:
             response = steadied(run, plan, response)
@@ -153,14 +159,22 @@ def _steady(response: Response) -> bool:
 
 
 def measure_spurs(
-    run: Run, found: Found, candidates: Sequence[Candidate], finish: Finish = lambda response, notes: response
+    run: Run,
+    found: Found,
+    candidates: Sequence[Candidate],
+    finish: Finish = lambda response, notes: response,
+    everywhere: bool = False,
 ) -> list[Measured]:
-    """Route by route, so that each switch moves once; a spur seen on one channel is read on all."""
+    """Route by route, so that each switch moves once; a spur seen on one channel is read on all.
+
+    `everywhere` reads it on every route that can, not only on the one planned for its frequency.
+    """
     plan = found.haul.plan
     results = [Measured(candidate) for candidate in candidates]
     work: dict[Option, list[Measured]] = {}
     for measured in results:
-        for option in plan.options_at(measured.candidate.sightings[0].response.calibrated_hz):
+        at_hz = measured.candidate.sightings[0].response.calibrated_hz
+        for option in plan.every_option_at(at_hz) if everywhere else plan.options_at(at_hz):
             work.setdefault(option, []).append(measured)
 
     def effort(option: Option) -> int:

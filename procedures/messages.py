@@ -27,6 +27,8 @@ def hz(frequency_hz: float, digits: int = 6) -> str:
 
 def band(start_hz: float, stop_hz: float) -> str:
     """Both ends, with as many digits as it takes to tell them apart."""
+    if start_hz == stop_hz:
+        return hz(start_hz)
     narrowness = abs(stop_hz) / max(abs(stop_hz - start_hz), 1.0)
     digits = max(5, math.ceil(math.log10(max(narrowness, 1.0))) + 2)
     return f"{hz(start_hz, digits)} – {hz(stop_hz, digits)}"

@@ -56,6 +56,14 @@ class Plan:
     def time_s(self) -> float:
         return sum(leg.time_s for leg in self.legs)
 
+    def every_option_at(self, frequency_hz: float) -> list[Option]:
+        """One for each route that can listen there."""
+        options = [reach.option for lane in self.lanes for reach in lane.reaches]
+        listening = [
+            each for each in options if any(bands.holds(usable, frequency_hz) for usable in each.bands)
+        ]
+        return list({option.setting.route: option for option in listening}.values())
+
     def options_at(self, frequency_hz: float) -> list[Option]:
         """Where to measure a spur: on the coupler, or on each sampler channel that can."""
         multimode = bands.region_of(self.situation.tube.line, frequency_hz) == "multimode"

@@ -37,6 +37,16 @@ def noise_threshold_dbm(shot: Shot) -> np.ndarray:
     return shot.noise_dbm + det.threshold_db(max(shot.samples, len(shot.levels_dbm)), FALSE_READING)
 
 
+def _top_of_line(shot: Shot, index: int) -> tuple[float, float]:
+    """Of many points on one line, the highest is the one that noise lifted most. Their mean is not."""
+    near = slice(max(index - (reach := math.ceil(1.5 * shot.rbw_hz / shot.bin_hz)), 0), index + reach + 1)
+    frequencies_hz, powers = shot.frequencies_hz[near], 10 ** (shot.levels_dbm[near] / 10)
+    at_hz = float(np.average(frequencies_hz, weights=np.maximum(powers - powers.max() / 4, 0.0)))
+    offsets = np.maximum(abs(frequencies_hz - at_hz) - shot.bin_hz / 2, 0.0) / shot.rbw_hz
+    top = offsets <= 0.2
+    return at_hz, 10 * math.log10(powers[top].sum() / np.sum(2 ** (-4 * offsets[top] ** 2)))
+
+
 def line_response(shot: Shot, index: int) -> Response:
     """A CW line at this point of a trace."""
     level_dbm, noise_dbm = float(shot.levels_dbm[index]), float(shot.noise_dbm[index])
@@ -47,6 +57,8 @@ def line_response(shot: Shot, index: int) -> Response:
         return Response(
             shot.setting, middle_hz, level_dbm, shot.span_hz / 2, shot.rbw_hz, shot.at_s, found=False
         )
+    if shot.bin_hz < shot.rbw_hz / 8 and not shot.setting.route.receiver.by_hand:
+        at_hz, level_dbm = _top_of_line(shot, index)
     level_dbm = _less_noise_dbm(level_dbm, noise_dbm)
     return Response(
         shot.setting, at_hz, level_dbm, error_hz, shot.rbw_hz, shot.at_s, _scatter_db(level_dbm, noise_dbm, 1)

@@ -207,7 +207,7 @@ def _frequency(tube: Tube, used: Used, counted: bool) -> list[Finding]:
                     "Route {route} gives {frequency} to ±{error} only. Add a counter, or use a better receiver.",
                     route=route.name,
                     frequency=hz(at_hz),
-                    error=f"{100 * error_hz / at_hz:.2g} %",
+                    error=f"{100 * error_hz / at_hz:.3g} %",
                 )
                 broken.append(message)
     met = say(

@@ -57,7 +57,7 @@ class Listener(Protocol):
 
 @dataclass(frozen=True)
 class Ambient:
-    """A signal that is there with the tube off, on each port."""
+    """A signal that is there with the tube off, as each route reads it."""
 
     frequency_hz: float
     error_hz: float

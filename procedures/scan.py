@@ -78,7 +78,7 @@ def _better_rbw_hz(haul: Haul, leg: Leg, shot: Shot, short_db: float) -> float |
         for rbw, floor_db in zip(offered, floors_db, strict=True)
         if floor_db <= floors_db[-1] - short_db - RESERVE_DB
     ]
-    planned_s = max(sweep_time_s(shot.setting, shot.span_hz, leg.rbw_hz, shot.pulse), det.SWEEP_OVERHEAD_S)
+    planned_s = max(sweep_time_s(shot.setting, shot.span_hz, leg.rbw_hz, shot.pulse), 1.0)
     if (
         enough
         and sweep_time_s(shot.setting, shot.span_hz, enough[-1], shot.pulse) <= MOST_NARROWING * planned_s
@@ -162,23 +162,14 @@ def _resolve(
     return lines
 
 
-def _counts(haul: Haul, seen: Response) -> bool:
-    """Strong enough that it cannot have been noise, and might be a spur at the sensitivity."""
-    tube = haul.plan.situation.tube
-    return haul.level_db(seen) + 10 * math.log10(seen.setting.route.channels) >= tube.sensitivity_db - 1.0
-
-
-def _not_seen_again(haul: Haul, leg: Leg, seen: Response) -> None:
+def _not_seen_again(haul: Haul, seen: Response, excuse_db: float = 0.0) -> None:
+    """`excuse_db` is how much lower the measuring bandwidth may rightly show it."""
     level_db = haul.level_db(seen)
-    if (
-        _counts(haul, seen)
-        and leg.sensitivity_db <= haul.plan.situation.tube.sensitivity_db
-        and not leg.skirt
-    ):
+    if haul.must_be_real(replace(seen, level_dbm=seen.level_dbm - excuse_db)):
         haul.findings.append(unmeasured(seen.frequency_hz, level_db))
     else:
         message = say("Not there when measured again.")
-        haul.rejected.append(Rejected(seen.frequency_hz, level_db, "noise", message, leg.route.name))
+        haul.rejected.append(Rejected(seen.frequency_hz, level_db, "noise", message, seen.setting.route.name))
 
 
 def unmeasured(frequency_hz: float, level_db: float) -> Finding:
@@ -207,14 +198,13 @@ def _examine_line(
     )
 
     def explained() -> bool:
-        # The search trace may have been compressed, never the zoom; and noise may have lifted it.
         return any(line.line_dbm > seen.line_dbm - SAME_LINE_DB for line in lines)
 
-    if not explained() and _counts(haul, seen):
+    if not explained() and haul.must_be_real(seen):
         wider = shot.window(found, 30 * (moved_hz + shot.rbw_hz))
         lines = _resolve(run, haul, shot.setting, wider, 3 * shot.rbw_hz, threshold_dbm - 3, over_db)
     if not explained():
-        _not_seen_again(haul, leg, seen)
+        _not_seen_again(haul, seen)
     # Behind a band-pass filter the level counts only once the filter is peaked.
     measured = leg.route.shape("bandpass") is None
     haul.sightings += [Sighting(line, haul.level_db(line), measured) for line in lines]
@@ -244,4 +234,4 @@ def _examine_pulsed(
             inside = [found for found in stretches if bands.holds(window, shot.frequencies_hz[found.start])]
             seen = max((_glimpse(shot, found) for found in inside), key=lambda response: response.level_dbm)
             # A short pulse stands higher in a wide bandwidth than its spectral density does.
-            _not_seen_again(haul, leg, replace(seen, level_dbm=seen.level_dbm - lobes.SHORT_PULSE_DB))
+            _not_seen_again(haul, seen, lobes.SHORT_PULSE_DB)

@@ -20,6 +20,7 @@ LEAST_WANDER = 1e-5  # an oscillator's spurs need not keep in step with its carr
 class Candidate:
     sightings: tuple[Sighting, ...]  # strongest first
     moved_hz: float  # how far it may have drifted since
+    lobes_db: lobes.Envelope  # if it measures no higher, it is a side lobe that noise had lifted
 
     @property
     def frequency_hz(self) -> float:
@@ -86,13 +87,12 @@ def _same_lines(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
 
 def candidates_of(haul: Haul, relative_drift: float) -> tuple[Candidate, ...]:
     plan = haul.plan
-    groups = (
-        lobes.sort_out(haul, relative_drift)
-        if plan.situation.tube.pulse
-        else _same_lines(haul, relative_drift)
-    )
+    if plan.situation.tube.pulse:
+        groups = lobes.sort_out(haul, relative_drift)
+    else:
+        groups = [(group, lobes.no_lobes) for group in _same_lines(haul, relative_drift)]
     candidates = []
-    for group in groups:
+    for group, lobes_db in groups:
         response = group[0].response
         moved_hz = relative_drift * response.frequency_hz
         slack_hz = moved_hz + 2 * response.frequency_error_hz
@@ -103,7 +103,7 @@ def candidates_of(haul: Haul, relative_drift: float) -> tuple[Candidate, ...]:
                 Rejected(response.frequency_hz, group[0].level_db, "out-of-range", message, route)
             )
         else:
-            candidates.append(Candidate(tuple(group), moved_hz))
+            candidates.append(Candidate(tuple(group), moved_hz, lobes_db))
     return tuple(sorted(candidates, key=lambda candidate: candidate.frequency_hz))
 
 

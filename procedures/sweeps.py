@@ -105,9 +105,9 @@ def protected(run: Run, setting: Setting) -> Setting:
     return (with_more_attenuation(run, setting, short_db) or setting) if short_db > 0 else setting
 
 
-def attenuate_more(run: Run, setting: Setting, where: Band) -> Setting:
+def attenuate_more(run: Run, setting: Setting, where: Band, step_db: float = OVERLOAD_STEP_DB) -> Setting:
     """After an overload. The route keeps the attenuation for the rest of this operating frequency."""
-    more = with_more_attenuation(run, setting, OVERLOAD_STEP_DB)
+    more = with_more_attenuation(run, setting, step_db)
     if more is None:
         message = say(
             "{receiver} is overloaded in {band} on route {route}, with all its attenuation in.",
@@ -188,7 +188,10 @@ def sweep(
         if screen_is_short and trace.levels_dbm.max() <= linear_dbm:
             top_dbm = linear_dbm
         else:
-            setting, top_dbm = attenuate_more(run, setting, window), None
+            # A signal that is only over the linear range shows by how much; an overload does not.
+            over_db = float(trace.levels_dbm.max()) - linear_dbm
+            step_db = over_db + 2.0 if 0 < over_db < OVERLOAD_STEP_DB else OVERLOAD_STEP_DB
+            setting, top_dbm = attenuate_more(run, setting, window, step_db), None
 
 
 def pieces(setting: Setting, whole: Band, rbw_hz: float, pulse: Pulse | None, longest_s: float) -> list[Band]:

@@ -1,0 +1,40 @@
+import json
+
+import pytest
+
+from bench.cli.main import run_command
+from benchmarks.trial import run_trial
+
+
+@pytest.fixture(autouse=True)
+def own_locks_and_store(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("SPURBENCH_LOCKS", str(tmp_path_factory.getbasetemp() / "locks"))
+    monkeypatch.delenv("SPURBENCH_STORE", raising=False)
+
+
+@pytest.fixture
+def trial(tmp_path):
+    """Runs a case through the procedures, the drivers and the simulator. No run may do damage."""
+
+    def run(case):
+        done = run_trial(case, tmp_path)
+        assert done.state["damage"] == []
+        assert not done.state["tube_on"]
+        return done
+
+    return run
+
+
+@pytest.fixture
+def spurbench(capsys):
+    """Runs a command line in this process: (exit status, standard output, standard error)."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = run_command([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert "Traceback" not in err
+        assert "internal fault" not in err
+        return status, json.loads(out) if "--json" in arguments else out, err
+
+    return run

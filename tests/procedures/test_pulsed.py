@@ -1,0 +1,81 @@
+import pytest
+from pytest import approx
+
+from tests.procedures.cases import after, case_of, gaps, levels, rejected, said, spur
+
+
+def sweeps(done, clause="2.3.4"):
+    return [event["sweep"] for event in after(done, clause) if event["event"] == "trace"]
+
+
+@pytest.mark.parametrize("method", ["ratio", "indicator", "null"])
+@pytest.mark.parametrize(("comparison", "rbw_hz"), [("spectral-density", 300e3), ("pulse-power", 2e6)])
+def test_both_readings_are_in_the_bandwidth_of_clause_2_2_2(trial, method, comparison, rbw_hz):
+    case = case_of(
+        "magnetron", spur(2, -35), spur("10.5 GHz", -64), method=method, carrier={"drift": "1 MHz"}
+    )
+    case.tube.update(comparison=comparison, sensitivity="-66 dB")
+    done = trial(case)
+    point = done.result.points[0]
+    assert {point.fundamental.rbw_hz} | {c.reading.rbw_hz for s in point.spurs for c in s.channels} == {
+        rbw_hz
+    }
+    assert levels(done) == approx([-64, -35], abs=0.7)
+    assert point.power_dbm == approx(74, abs=0.5)
+    assert done.result.verdict == "pass"
+
+
+def test_side_lobes_are_never_spurs_and_the_exclusion_zone_is_stated(trial):
+    done = trial(case_of("magnetron", spur(2, -31), spur(3, -40)))
+    assert max(each.level_db for each in rejected(done, "side-lobe")) > -30
+    assert [each.kind for each in done.result.spurs] == ["harmonic"] * 2
+    assert done.result.verdict == "pass"
+    assert 100e6 < done.result.points[0].exclusion_hz < 150e6
+
+
+def test_a_spur_that_stands_over_the_lobes_is_found_inside_the_exclusion_zone(trial):
+    done = trial(case_of("magnetron", spur("9.45 GHz", -42), spur("18.835 GHz", -55), spur(2, -40)))
+    assert [each.kind for each in done.result.spurs] == ["parasitic", "harmonic", "parasitic"]
+    assert levels(done) == approx([-42, -40, -55], abs=1.0)
+
+
+def test_lobes_of_a_steeper_pulse_than_stated_are_a_gap_and_not_spurs(trial):
+    done = trial(case_of("magnetron", carrier={"rise": "4 ns"}))
+    assert (done.result.verdict, levels(done)) == ("inconclusive", [])
+    assert any("side lobes reach" in str(gap.message) for gap in gaps(done))
+
+
+@pytest.mark.parametrize("search", ["adaptive", "fixed"])
+def test_every_sweep_waits_for_a_pulse_in_each_cell(trial, search):
+    case = case_of("magnetron", spur("10.9 GHz", -70))
+    case.tube.update(range=["10.5 GHz", "11.5 GHz"], pulse={"width": "1 us", "rate": "200 Hz"})
+    case.options["search"] = search
+    done = trial(case)
+    for sweep in sweeps(done):
+        assert not sweep.fft
+        assert sweep.time_s * 200 >= (sweep.stop_hz - sweep.start_hz) / sweep.rbw_hz
+    widest_hz = max(covered.rbw_hz for covered in done.result.points[0].covered)
+    assert widest_hz == 300e3 if search == "fixed" else widest_hz >= 5e6
+    assert levels(done) == approx([-70], abs=0.7)
+
+
+def test_a_line_spectrum_is_one_spur_for_each_signal(trial):
+    case = case_of("module", spur(2, -35), spur("4.5 GHz", -62))
+    case.tube.update(operation="pulsed", pulse={"width": "1 us", "rate": "400 kHz"}, sensitivity="-65 dB")
+    done = trial(case)
+    assert levels(done) == approx([-62, -35], abs=0.7)
+    assert done.result.verdict == "pass"
+
+
+def test_a_shorter_pulse_has_a_lower_spectral_density(trial):
+    done = trial(case_of("magnetron", spur("10.6 GHz", -45, width="0.25 us")))
+    assert levels(done) == approx([-57], abs=1.0)
+
+
+def test_pulse_power_of_a_shorter_pulse_is_not_passed_on_a_low_reading(trial):
+    case = case_of("magnetron", spur("15 GHz", -57, width="0.15 us", channels=[1, 0, 0]))
+    case.tube.update(comparison="pulse-power", sensitivity="-66 dB")
+    done = trial(case)
+    assert levels(done)[0] < -60
+    assert done.result.verdict == "inconclusive"
+    assert said(done, "shorter pulse")
