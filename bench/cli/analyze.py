@@ -1,0 +1,83 @@
+"""spurbench analyze"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.cli import common
+from bench.offline import flags
+from bench.offline.flags import option
+
+
+def command(
+    bench: common.BenchFile,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[TUBE] TRACE...", help="Saved traces; a .yaml file is the tube file."),
+    ] = None,
+    tube: Annotated[Path | None, option("--tube", "TUBE", "The tube file.")] = None,
+    listed: Annotated[
+        Path | None, option("--list", "FILE", "A YAML list of traces, each with its own settings.")
+    ] = None,
+    serial: flags.Serial = "",
+    route: Annotated[str | None, option("--route", "NAME", "The route that the traces came by.")] = None,
+    channel: Annotated[str | None, option("--channel", "N", "The sampler's channel.")] = None,
+    attenuator: Annotated[
+        str | None, option("--attenuator", "DB", "The route's attenuator, not the analyzer's own: 30dB.")
+    ] = None,
+    operating: Annotated[
+        str | None, option("--operating", "FREQUENCY", "The tube's operating frequency: 9.4GHz.")
+    ] = None,
+    rbw: Annotated[str | None, option("--rbw", "FREQUENCY", "If the file does not say.")] = None,
+    detector: Annotated[
+        str | None, option("--detector", "peak|sample|rms|average", "If the file does not say.")
+    ] = None,
+    sweep_time: Annotated[
+        str | None, option("--sweep-time", "TIME", "Of all the sweeps that the trace holds.")
+    ] = None,
+    trace: Annotated[str | None, option("--trace", "NAME", "Which of several traces in a file.")] = None,
+    unit: Annotated[str | None, option("--unit", "UNIT", "Of the levels, if the file names none.")] = None,
+    frequency_unit: flags.FrequencyUnit = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+    simulated: Annotated[
+        bool, typer.Option("--simulated", help="The traces are not a real tube's; the result says so.")
+    ] = False,
+    conditions: flags.Conditions = None,
+    regime: common.Regime = "",
+    customer: flags.Customer = "",
+    lang: common.Lang = None,
+    store: common.Store = common.DEFAULT_STORE,
+    as_json: common.Json = False,
+) -> None:
+    """Find and judge the spurs in traces that an analyzer saved."""
+    from bench.errors import InputError
+    from bench.files.options import from_flags
+    from bench.offline.analyze import analyze
+    from bench.offline.finish import Particulars, deliver
+    from bench.offline.listing import Taking, entries
+
+    traces = list(files or ())
+    tubes = [path for path in traces if path.suffix.lower() in (".yaml", ".yml")] + ([tube] if tube else [])
+    if len(tubes) != 1:
+        raise InputError("give one tube file, first or with --tube. A YAML list of traces goes with --list.")
+    taking = from_flags(
+        Taking,
+        route=route,
+        channel=channel,
+        attenuator=attenuator,
+        operating=operating,
+        rbw=rbw,
+        detector=detector,
+        sweep_time=sweep_time,
+        trace=trace,
+        unit=unit,
+        frequency_unit=frequency_unit,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    listing = entries([path for path in traces if path not in tubes], listed, taking)
+    particulars = Particulars(serial, customer, regime, conditions)
+    reckoned = analyze(listing, tubes[0], bench, particulars, simulated)
+    raise typer.Exit(deliver(reckoned, store, lang and lang.value, as_json))

@@ -1,0 +1,40 @@
+"""spurbench compute"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.cli import common
+from bench.offline import flags
+
+
+def command(
+    readings: Annotated[
+        Path, typer.Argument(metavar="READINGS", help="The table: CSV, TSV or XLSX.", show_default=False)
+    ],
+    method: common.MethodOption,
+    tube: Annotated[
+        Path | None, flags.option("--tube", "TUBE", "The tube file; without it there is no verdict.")
+    ] = None,
+    serial: flags.Serial = "",
+    conditions: flags.Conditions = None,
+    regime: common.Regime = "",
+    customer: flags.Customer = "",
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+    frequency_unit: flags.FrequencyUnit = None,
+    lang: common.Lang = None,
+    store: common.Store = common.DEFAULT_STORE,
+    as_json: common.Json = False,
+) -> None:
+    """Turn readings taken by hand into a result and a protocol."""
+    from bench.files.options import SheetOptions, from_flags
+    from bench.offline.compute import compute
+    from bench.offline.finish import Particulars, deliver
+
+    options = from_flags(SheetOptions, sheet=sheet, decimal=decimal, frequency_unit=frequency_unit)
+    reckoned = compute(
+        readings, method.value, tube, Particulars(serial, customer, regime, conditions), options
+    )
+    raise typer.Exit(deliver(reckoned, store, lang and lang.value, as_json))

@@ -1,0 +1,1 @@
+"""Results from what was measured elsewhere: readings taken by hand, and saved traces."""

@@ -1,0 +1,132 @@
+"""Clause 2.3.9 for traces that an analyzer saved."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bench.files.options import setting
+from bench.offline import checks
+from bench.offline.carrier import Operating, by_operating
+from bench.offline.coverage import coverage
+from bench.offline.finish import Particulars, Reckoned, at_operating, begin, unmeasured
+from bench.offline.listing import Listing
+from bench.offline.spurs import find_spurs
+from bench.offline.taken import Taken, take
+from bench.run.ending import judged
+from bench.setup.bench_file import BenchSetup, load_bench
+from bench.setup.tube_file import load_tube
+from bench.store.inputs import Source, source
+from procedures.conditions import conditions_findings
+from procedures.haul import Haul
+from procedures.layout import Layout
+from procedures.messages import band, hz, say
+from procedures.options import Situation
+from procedures.plan import Plan
+from procedures.protection import Protection
+from procedures.records import Finding, Point
+from procedures.response import reading_of
+from procedures.tube import Tube
+from procedures.verdict import accuracy_findings
+
+
+def _haul(operating: Operating, layout: Layout) -> Haul:
+    """Empty, on a plan with nothing to sweep: what a run's rules for side lobes and its picture work on."""
+    tube = operating.tube
+    situation = Situation(
+        tube, layout, Protection(tube, layout), "indicator", operating.frequency_hz, operating.power_dbm
+    )
+    rbw_hz = operating.reference.rbw_hz
+    return Haul(Plan(situation, operating.range_hz, operating.exclusion_hz, rbw_hz, 0.0, (), (), ()))
+
+
+def _point(operating: Operating, layout: Layout) -> Point:
+    haul = _haul(operating, layout)
+    reference = reading_of(operating.carrier, "indicator")
+    spurs = find_spurs(operating, haul, reference)
+    if operating.doubtful:
+        spurs = [replace(spur, limit_db=None) for spur in spurs]
+    reach = coverage(operating, layout, haul)
+    findings = [
+        *reach.findings,
+        *haul.findings,
+        *checks.about_point(operating, spurs),
+        *accuracy_findings(operating.tube, operating.nominal_hz, spurs),
+    ]
+    return Point(
+        operating.frequency_hz,
+        operating.nominal_hz,
+        tuple(spurs),
+        reference,
+        operating.power_dbm if operating.reference.rbw_hz or not operating.tube.pulse else None,
+        operating.range_hz,
+        operating.exclusion_hz,
+        reach.sensitivity_db,
+        covered=reach.covered,
+        rejected=tuple(sorted(haul.rejected, key=lambda rejected: rejected.frequency_hz)),
+        findings=at_operating(operating.nominal_hz, findings),
+        spectrum=haul.spectrum,
+    )
+
+
+def _without_fundamental(tube: Tube, traces: Sequence[Taken]) -> Iterator[Finding]:
+    for taken in traces:
+        stated_hz = taken.entry.taking.operating
+        message = say(
+            "{file} ({band}, route {route}) gives no levels: there is no fundamental within {tolerance} of "
+            "{frequencies}. It must stand out in a trace from a coupler, with no notch, "
+            "where the route is calibrated.",
+            file=taken.name,
+            band=band(*taken.span_hz),
+            route=taken.route.name,
+            tolerance=f"{100 * tube.frequency_tolerance:g} %",
+            frequencies=", ".join(map(hz, [stated_hz] if stated_hz else tube.frequencies_hz)),
+        )
+        yield Finding("2.3.3", "broken", message)
+
+
+def _require_settings_alike(traces: Sequence[Taken]) -> None:
+    """A setting left out of one entry, among others that give theirs, is an oversight and not 0 dB."""
+    if any(taken.setting.attenuator_db for taken in traces):
+        for taken in (each for each in traces if each.attenuator_assumed):
+            advice = f"Give this one's too: {setting('attenuator', '0 dB')}."
+            raise taken.entry.error(f"other traces give their attenuator's setting. {advice}")
+
+
+def _sources(listing: Listing, bench: BenchSetup) -> Iterator[Source]:
+    yield source("bench", bench.source.path.name, bench.source.path)
+    if listing.file:
+        yield source("list", listing.file.name, listing.file)
+    for path, name in {entry.path: entry.name for entry in listing.entries}.items():
+        yield source("trace", name, path)
+    for name, path in bench.files.items():
+        yield source("calibration", name, path)
+
+
+def analyze(
+    listing: Listing, tube_file: Path, bench_file: Path, particulars: Particulars, simulated: bool = False
+) -> Reckoned:
+    setup, bench = load_tube(tube_file, particulars.regime), load_bench(bench_file)
+    tube, layout = setup.tube, bench.layout
+    begun = begin("analyze", "indicator", setup, particulars)
+    traces = [take(entry, layout, tube.pulse) for entry in listing.entries]
+    _require_settings_alike(traces)
+    found, orphans = by_operating(tube, traces)
+    points = [_point(operating, layout) for operating in found]
+    findings = [
+        *_without_fundamental(tube, orphans),
+        *unmeasured(tube, points),
+        *setup.findings,
+        *(finding for taken in traces for finding in checks.about_trace(taken)),
+        *checks.about_bench(tube, layout, found, begun.result.started.date()),
+        *checks.NOT_MADE,
+    ]
+    if particulars.conditions:
+        findings += conditions_findings(tube, begun.result.conditions)
+    else:
+        message = say("Not checked: the climate, shielding and safety measures. Give them with --conditions.")
+        findings.append(Finding("1.2", "broken", message))
+    simulated = simulated or bench.source.value.simulation is not None
+    if bench.synthetic and not simulated:
+        findings.append(Finding("2.3.1", "broken", say("A real tube cannot pass on synthetic calibrations.")))
+    result = replace(begun.result, bench=bench.record, simulated=simulated)
+    return Reckoned(judged(result, tube, points, findings), (*begun.sources, *_sources(listing, bench)))

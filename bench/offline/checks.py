@@ -1,0 +1,248 @@
+"""What saved traces let us check of the way they were taken, and what they do not."""
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Sequence
+
+from bench.offline.carrier import Operating, fits_pulse
+from bench.offline.taken import Taken
+from procedures import bands, requirements
+from procedures import detection as det
+from procedures.fundamental import STEADY_DB
+from procedures.layout import Layout
+from procedures.messages import db, hz, say
+from procedures.records import Finding, Spur
+from procedures.sweeps import LINEAR_SLACK_DB
+from procedures.tube import Tube
+
+NOT_MADE = (
+    Finding(
+        "1.6",
+        "note",
+        say("Not checked: ambient signals. With no survey while the tube was off, each counts as a spur."),
+    ),
+    Finding(
+        "2.3.5",
+        "note",
+        say("Not checked: the analyzer's own harmonics. With no attenuation added, each counts as a spur."),
+    ),
+    Finding(
+        "2.3.4",
+        "note",
+        say("Not checked: no candidate was read a second time, nor looked at in a narrower bandwidth."),
+    ),
+    Finding("1.3", "note", say("Not checked: the tube's regime, and the bench's calibration before use.")),
+)
+
+
+def about_trace(taken: Taken) -> Iterator[Finding]:
+    """How the trace was understood."""
+    values = {"file": taken.name, "route": taken.route.name}
+    if taken.route_assumed:
+        message = say(
+            "{file}: no route was given, so {route} is assumed, which has no tuned filter.", **values
+        )
+        yield Finding("2.2.1", "note", message)
+    if taken.attenuator_assumed:
+        yield Finding(
+            "2.2.1",
+            "note",
+            say("{file}: no attenuator setting was given, so 0 dB is assumed.", file=taken.name),
+        )
+    if (shape := taken.route.shape("bandpass")) and not shape.tracking:
+        message = say(
+            "{file}: the band-pass filter is taken to be tuned to {frequency}; only its pass band is read.",
+            file=taken.name,
+            frequency=hz(sum(taken.span_hz) / 2),
+        )
+        yield Finding("2.3.4", "note", message)
+    for remark in taken.saved.notes:
+        yield Finding("2.2.1", "note", say("{file}: {remark}", file=taken.name, remark=remark))
+
+
+def _sampling(taken: Taken) -> Iterator[Finding]:
+    if not taken.misses_nothing:
+        message = say(
+            "{file}: a signal may fall between its points, which are {step} apart. That takes a peak "
+            "detector, or two points to a bandwidth; if the file does not say, give --detector or --rbw.",
+            file=taken.name,
+            step=hz(taken.step_hz, 3),
+        )
+        yield Finding("2.3.4", "gap", message, *taken.span_hz)
+    if taken.pulse and taken.rbw_hz:
+        needed_s = (taken.span_hz[1] - taken.span_hz[0]) / max(taken.rbw_hz, 0.3 / taken.pulse.width_s)
+        needed_s /= taken.pulse.rate_hz
+        if (taken.sweep_time_s or 0.0) < 0.99 * needed_s:
+            message = say(
+                "{file} may have missed pulses: that is ruled out only by a sweep of {time} or more. "
+                "If it holds the maximum of several sweeps, give their total with --sweep-time.",
+                file=taken.name,
+                time=f"{needed_s:.3g} s",
+            )
+            yield Finding("2.3.4", "gap", message, *taken.span_hz)
+
+
+def _overload(operating: Operating, taken: Taken) -> Iterator[Finding]:
+    if taken.saved.attenuation_db is None:
+        message = say(
+            "Not checked: overload. {file} does not give the analyzer's attenuation.", file=taken.name
+        )
+        yield Finding("2.3.4", "note", message)
+        return
+    route = taken.route
+    levels_dbm = [float(taken.levels_dbm[index]) for index in taken.peaks[:1]]
+    if route.filter is None and bands.holds(route.usable_hz, operating.frequency_hz):
+        # The mixer gets the carrier whether the span holds it or not, and a pulse at its peak.
+        loss_db = route.loss_db(operating.frequency_hz) + 10 * math.log10(route.channels)
+        levels_dbm.append(operating.power_dbm - taken.setting.attenuator_db - loss_db)
+    excess_db = max(levels_dbm, default=-math.inf) - taken.setting.input_db - route.receiver.max_level_dbm
+    if excess_db > LINEAR_SLACK_DB:
+        message = say(
+            "{file}: the analyzer's mixer was {excess} over its linear range. Add attenuation or a filter.",
+            file=taken.name,
+            excess=db(excess_db),
+        )
+        yield Finding("2.3.4", "broken", message, *taken.span_hz)
+
+
+def _bandwidth(operating: Operating) -> Iterator[Finding]:
+    tube, rbw_hz = operating.tube, operating.reference.rbw_hz
+    if tube.pulse is None:
+        narrow = [t.name for t in operating.traces if (t.rbw_hz or math.inf) < tube.min_bandwidth_hz]
+        if narrow:
+            message = say(
+                "The tube's line needs a bandwidth of {least} or more, which {files} did not have.",
+                least=hz(tube.min_bandwidth_hz),
+                files=", ".join(narrow),
+            )
+            yield Finding("2.2.2", "broken", message)
+        else:
+            yield Finding(
+                "2.2.2", "met", say("CW: powers are compared, which the bandwidth does not change.")
+            )
+        return
+    density = tube.comparison == "spectral-density"
+    limit = (
+        f"≤ 0.3/τ = {hz(0.3 / tube.pulse.width_s, 3)}"
+        if density
+        else f"≥ 2/τ = {hz(2 / tube.pulse.width_s, 3)}"
+    )
+    if rbw_hz is None:
+        message = say(
+            "The bandwidth must be {limit}, and the trace does not give it. Give --rbw.", limit=limit
+        )
+    else:
+        message = say("The bandwidth is {bandwidth}, and must be {limit}.", bandwidth=hz(rbw_hz), limit=limit)
+    yield Finding("2.2.2", "met" if fits_pulse(tube, rbw_hz) else "broken", message)
+    for taken in (each for each in operating.traces if each not in operating.comparable):
+        message = say(
+            "{file} gives no levels: its bandwidth is not that of the fundamental's trace, {reference}.",
+            file=taken.name,
+            reference=operating.reference.name,
+        )
+        yield Finding("2.1.1", "broken", message, *taken.span_hz)
+
+
+def _fundamental(operating: Operating) -> Iterator[Finding]:
+    tube, carrier, reference = operating.tube, operating.carrier, operating.reference
+    if carrier.frequency_error_hz > (allowed_hz := 0.002 * carrier.frequency_hz):
+        message = say(
+            "The fundamental's frequency is known to ±{error}; the standard allows ±{allowed}.",
+            error=hz(carrier.frequency_error_hz, 3),
+            allowed=hz(allowed_hz, 3),
+        )
+        yield Finding("2.2.7", "broken", message)
+    sigma_db = math.hypot(*reference.route.sigmas_db((carrier.calibrated_hz,) * 2).values())
+    off_db = operating.power_dbm - tube.power_dbm
+    if abs(off_db) > tube.power_tolerance_db + 2 * sigma_db and (reference.rbw_hz or not tube.pulse):
+        message = say(
+            "By {file} the tube gives {measured}, and its file says {nominal}. "
+            "Check the trace's route and attenuator setting, and the tube's regime.",
+            file=reference.name,
+            measured=db(operating.power_dbm, "dBm"),
+            nominal=db(tube.power_dbm, "dBm"),
+        )
+        yield Finding("1.3", "broken", message)
+    if operating.doubtful:
+        message = say(
+            "The signal at {frequency} is too weak to be surely the fundamental, so no limit is applied.",
+            frequency=hz(carrier.frequency_hz),
+        )
+        yield Finding("2.3.3", "broken", message)
+    others = [taken for taken in operating.comparable if taken in operating.shown and taken is not reference]
+    if not others:
+        yield Finding("1.3", "note", say("Not checked: drift. Only one trace shows the fundamental."))
+    for taken in others:
+        other = operating.shown[taken]
+        change_db = other.line_dbm - carrier.line_dbm
+        alike = taken.setting == reference.setting
+        slack_db = 3 * math.hypot(other.scatter_db, carrier.scatter_db, 0.0 if alike else sigma_db)
+        if abs(change_db) > STEADY_DB + slack_db + det.scallop_db(tube.pulse, taken.rbw_hz or 1.0):
+            message = say(
+                "The fundamental differs by {change} between {one} and {other}: the tube drifted, "
+                "or a route or an attenuator setting is not as given.",
+                change=db(abs(change_db)),
+                one=reference.name,
+                other=taken.name,
+            )
+            yield Finding("1.3", "broken", message)
+
+
+def _assumptions(operating: Operating) -> Iterator[Finding]:
+    """A trace that shows the fundamental bears out its own route and setting; another cannot."""
+    for taken in operating.traces:
+        if taken not in operating.shown and (taken.route_assumed or taken.attenuator_assumed):
+            message = say(
+                "{file} does not show the fundamental, so its route and attenuator setting must be given.",
+                file=taken.name,
+            )
+            yield Finding("2.2.1", "broken", message, *taken.span_hz)
+
+
+def _unconfirmed(spurs: Sequence[Spur]) -> Iterator[Finding]:
+    """With this finding, a spur fails the tube only when it is over by more than its error."""
+    for spur in spurs:
+        if spur.margin_db is not None and spur.margin_db < 0:
+            message = say(
+                "The spur at {frequency} was not measured again, with the tube off or with more attenuation.",
+                frequency=hz(spur.frequency_hz),
+            )
+            yield Finding("2.3.5", "broken", message, spur.frequency_hz, spur.frequency_hz)
+
+
+def about_point(operating: Operating, spurs: Sequence[Spur]) -> Iterator[Finding]:
+    yield from _bandwidth(operating)
+    yield from _fundamental(operating)
+    yield from _assumptions(operating)
+    for taken in operating.comparable:
+        yield from _sampling(taken)
+        yield from _overload(operating, taken)
+    yield from _unconfirmed(spurs)
+
+
+def about_bench(tube: Tube, layout: Layout, found: Sequence[Operating], today: dt.date) -> Iterator[Finding]:
+    """Clauses 2.2.3-2.2.6 and 2.3.1, for the routes and the bands that the traces really used."""
+    used: requirements.Used = {}
+    for operating in found:
+        for taken in operating.comparable:
+            top_hz = tube.line.single_mode_top_hz
+            region = (top_hz, math.inf) if taken.route.lane else (0.0, max(top_hz, operating.frequency_hz))
+            if taken.window_hz and (span := bands.overlap(taken.window_hz, operating.range_hz, region)):
+                edges_hz = (*span, *used.get(taken.route, ()))
+                used[taken.route] = (min(edges_hz), max(edges_hz))
+    own = (tube.line.cutoff_hz, tube.line.single_mode_top_hz)
+    if layout.line and not all(
+        math.isclose(a, b, rel_tol=0.02) for a, b in zip(own, layout.line, strict=True)
+    ):
+        message = say(
+            "The bench is built in another line than the tube's {line}, so its calibrations do not hold.",
+            line=tube.line.name,
+        )
+        yield Finding("2.2.5", "broken", message)
+    if used:
+        yield from requirements._mismatch(used)
+        yield from requirements._samplers(used)
+        yield from requirements._single_mode(used)
+        whole = (min(span[0] for span in used.values()), max(span[1] for span in used.values()))
+        yield requirements._load(tube, layout, whole)
+    yield from requirements.calibration_findings(layout, today)

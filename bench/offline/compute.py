@@ -1,0 +1,253 @@
+"""Clauses 2.4, 2.5, 3.4 and 3.5 for readings taken by hand."""
+
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from bench.errors import InputError
+from bench.files.options import SheetOptions
+from bench.files.readings import Reading as Row
+from bench.offline.finish import Particulars, Reckoned, at_operating, begin, nominal_of, unmeasured
+from bench.offline.table import MOST_ERROR, Section, Table, read_table
+from bench.run.ending import judged
+from bench.setup.tube_file import load_tube
+from bench.store.inputs import source
+from procedures import bands
+from procedures.conditions import conditions_findings
+from procedures.kinds import classify
+from procedures.levels import STANDARD_TERMS, Level, spur_level
+from procedures.limits import limit_for
+from procedures.messages import Message, band, db, hz, say
+from procedures.records import Finding, Method, Point, Quantity, Reading, Region, Spur, Term
+from procedures.tube import Tube
+from procedures.verdict import accuracy_findings
+
+MOST_LISTED = 8
+MOST_SOURCES = 10  # the strongest parasitic spurs, which may mix with the fundamental
+ALLOWED_FREQUENCY_ERROR = 0.02  # clause 2.2.7
+
+
+@dataclass(frozen=True)
+class _Work:
+    table: Table
+    method: Method
+    tube: Tube | None
+
+    def reading(self, row: Row) -> Reading:
+        """No term names a source: the table does not say which errors its channels share."""
+        assert row.reading_db is not None
+        losses_db = {"coupler": row.coupler_db, "path": row.path_db, "attenuator": row.attenuator_db}
+        terms = (
+            Term(quantity, "", losses_db.get(quantity) or 0.0, _sigma_db(row, quantity) or 0.0)
+            for quantity in get_args(Quantity)
+        )
+        channel = self.table.channels[row.channel] if row.channel and row.signal == "spur" else None
+        label = row.channel if row.channel and row.channel != str(channel) else ""
+        stated = tuple(term for term in terms if term.loss_db or term.sigma_db)
+        return Reading(row.frequency_hz, row.reading_db, stated, channel, label)
+
+
+def _sigma_db(row: Row, quantity: Quantity) -> float | None:
+    sigma_db: float | None = getattr(row, f"sigma_{quantity}_db")
+    return sigma_db
+
+
+def _listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:MOST_LISTED])) + (", …" if len(items) > MOST_LISTED else "")
+
+
+def _spur(
+    work: _Work, fundamental: Row, rows: Sequence[Row], level: Level, sources_hz: Sequence[float]
+) -> Spur:
+    tube, errors_hz = work.tube, work.table.errors_hz
+    frequency_hz = statistics.median(row.frequency_hz for row in rows)
+    spread_hz = (rows[-1].frequency_hz - rows[0].frequency_hz) / 2
+    error_hz = min(max(spread_hz, *(errors_hz[row.line] for row in rows)), MOST_ERROR * frequency_hz)
+    carriers_hz = tube.carriers_hz(fundamental.frequency_hz) if tube else (fundamental.frequency_hz,)
+    others_hz = [*(tube.internal_hz if tube else ()), *sources_hz]
+    origin = classify(frequency_hz, error_hz, carriers_hz, errors_hz[fundamental.line], others_hz)
+    notes = []
+    if spread_hz:
+        message = say(
+            "The rows of its channels, at {band}, were taken for one spur.",
+            band=band(rows[0].frequency_hz, rows[-1].frequency_hz),
+        )
+        notes.append(message)
+    nearest = classify(frequency_hz, ALLOWED_FREQUENCY_ERROR * frequency_hz, carriers_hz[:1], 0.0)
+    if nearest.kind == "harmonic" and origin.kind != "harmonic":
+        message = say(
+            "The spur at {frequency} is near {order}, but not to the digits given, so it does not count as "
+            "a harmonic. If it is one, read both frequencies more closely.",
+            frequency=hz(frequency_hz),
+            order=nearest.order,
+        )
+        notes.append(message)
+    region: Region = "multimode" if rows[0].channel else "single-mode"
+    return Spur(
+        frequency_hz,
+        level.level_db,
+        level.error_db,
+        level.error_standard_db,
+        origin.kind,
+        bands.region_of(tube.line, frequency_hz) if tube else region,
+        limit_for(tube.limits, frequency_hz, origin.kind, origin.harmonic) if tube else None,
+        level.channels,
+        origin.order,
+        notes=tuple(notes),
+    )
+
+
+def _spurs(work: _Work, section: Section, reference: Reading) -> list[Spur]:
+    def level_of(rows: Sequence[Row]) -> Level:
+        readings = sorted(map(work.reading, rows), key=lambda reading: reading.channel or 0)
+        return spur_level(work.method, reference, readings)
+
+    spurs: list[Spur] = []
+    sources_hz: list[float] = []
+    # Strongest first: of two spurs that mixing explains either way, the stronger is the source.
+    for rows, level in sorted(((r, level_of(r)) for r in section.spurs), key=lambda pair: -pair[1].level_db):
+        spurs.append(_spur(work, section.fundamental, rows, level, sources_hz))
+        if spurs[-1].kind == "parasitic" and len(sources_hz) < MOST_SOURCES:
+            sources_hz.append(spurs[-1].frequency_hz)
+    return sorted(spurs, key=lambda spur: spur.frequency_hz)
+
+
+def _spur_findings(work: _Work, spur: Spur, range_hz: bands.Band | None) -> Iterator[Finding]:
+    at_hz, frequency = spur.frequency_hz, hz(spur.frequency_hz)
+    clause = "3.3.8" if work.method == "null" else "2.3.6"
+    read = {channel.channel for channel in spur.channels}
+    missing = [label for label, number in work.table.channels.items() if number not in read]
+    if read == {None} and spur.region == "multimode":
+        message = say(
+            "The spur at {frequency} is in the multimode region, but has no channels. "
+            "Measure it through every channel of the sampler.",
+            frequency=frequency,
+        )
+        yield Finding(clause, "broken", message, at_hz, at_hz)
+    elif missing and (spur.region == "multimode" or len(read) > 1):
+        message = say(
+            "The spur at {frequency} has no reading in channel {channels}, so its level is understated.",
+            frequency=frequency,
+            channels=_listed(missing),
+        )
+        yield Finding(clause, "broken", message, at_hz, at_hz)
+    if range_hz and not range_hz[0] * (1 - 2 * MOST_ERROR) <= at_hz <= range_hz[1] * (1 + 2 * MOST_ERROR):
+        message = say(
+            "The spur at {frequency} lies outside {band}, but is held against its limit like the rest.",
+            frequency=frequency,
+            band=band(*range_hz),
+        )
+        yield Finding("1.4", "note", message, at_hz, at_hz)
+    if spur.level_db > 0:
+        message = say(
+            "The spur at {frequency} comes out stronger than the fundamental. Check its units and signs.",
+            frequency=frequency,
+        )
+        yield Finding("1.3", "note", message, at_hz, at_hz)
+    yield from (Finding("2.2.7", "note", note, at_hz, at_hz) for note in spur.notes)
+
+
+def _point(work: _Work, section: Section) -> Point:
+    tube, row = work.tube, section.fundamental
+    reference = work.reading(row)
+    spurs = _spurs(work, section, reference)
+    range_hz = bands.required_range(tube, row.frequency_hz) if tube else None
+    nominal_hz = nominal_of(tube, row.frequency_hz) if tube else None
+    findings = [finding for spur in spurs for finding in _spur_findings(work, spur, range_hz)]
+    if tube and range_hz:
+        findings += accuracy_findings(tube, row.frequency_hz, spurs)
+        message = say(
+            "By giving these readings the operator confirms that {band} was searched to {sensitivity}, "
+            "and that every spur found is listed.",
+            band=band(*range_hz),
+            sensitivity=db(tube.sensitivity_db),
+        )
+        findings.append(Finding("1.4", "confirmed", message, *range_hz))
+    if tube and nominal_hz is None:
+        message = say(
+            "The fundamental at {frequency} is at none of the tube's operating frequencies.",
+            frequency=hz(row.frequency_hz),
+        )
+        findings.append(Finding("1.3", "note", message))
+    # Only a meter's reading of a CW tube is sure to be a power.
+    is_power = work.method == "ratio" and not row.relative and not (tube and tube.pulse)
+    return Point(
+        row.frequency_hz,
+        nominal_hz or row.frequency_hz,
+        tuple(spurs),
+        reference,
+        reference.line_db if is_power else None,
+        range_hz,
+        findings=at_operating(nominal_hz or row.frequency_hz, findings),
+    )
+
+
+def _column_findings(work: _Work) -> Iterator[Finding]:
+    """A fundamental with no spur under it enters no formula."""
+    rows = [
+        row
+        for section in work.table.sections
+        for group in section.spurs
+        for row in (section.fundamental, *group)
+    ]
+    attenuated = work.method == "ratio" and any(row.attenuator_db for row in rows)
+    if attenuated:
+        message = say(
+            "The power-ratio formulas have no attenuator: its setting was added to the path's loss."
+        )
+        yield Finding("2.4", "note", message)
+    beyond: dict[Method, list[Quantity]] = {
+        "ratio": ["attenuator"] if attenuated else [],
+        "indicator": [],
+        "null": ["attenuator", "gain"],
+    }
+    clause = "3.5" if work.method == "null" else "2.5"
+    for quantities, required in ((STANDARD_TERMS[work.method], True), (beyond[work.method], False)):
+        blank = {(row.line, each) for row in rows for each in quantities if _sigma_db(row, each) is None}
+        if blank:
+            message = say(
+                "The error is understated: {columns} is not given on line {lines}.",
+                columns=", ".join(sorted({f"sigma_{quantity}_db" for _, quantity in blank})),
+                lines=_listed(sorted({line for line, _ in blank})),
+            )
+            yield Finding(clause, "broken" if required else "note", message)
+
+
+def _on_the_operators_word(work: _Work, tube: Tube) -> Iterator[Finding]:
+    confirmed: list[tuple[str, Message]] = [
+        ("2.2", say("The operator answers for the bench and its calibrations, and for the tube's regime."))
+    ]
+    if tube.pulse:
+        message = say("The operator answers for both readings having one bandwidth, fit for the pulse.")
+        confirmed.append(("2.2.2", message))
+    if work.table.channels:
+        message = say(
+            "The operator confirms that the sampler has no other channels than {channels}.",
+            channels=", ".join(work.table.channels),
+        )
+        confirmed.append(("2.2.4", message))
+    return (Finding(clause, "confirmed", message) for clause, message in confirmed)
+
+
+def compute(
+    readings: Path, method: Method, tube_file: Path | None, particulars: Particulars, options: SheetOptions
+) -> Reckoned:
+    if particulars.regime and not tube_file:
+        raise InputError("--regime names a regime of the tube file, so it needs --tube.")
+    setup = load_tube(tube_file, particulars.regime) if tube_file else None
+    tube = setup.tube if setup else None
+    begun = begin("compute", method, setup, particulars)
+    work = _Work(read_table(readings, method, options), method, tube)
+    points = [_point(work, section) for section in work.table.sections]
+    findings = list(_column_findings(work))
+    if setup and tube:
+        findings += [*unmeasured(tube, points), *setup.findings, *_on_the_operators_word(work, tube)]
+        if particulars.conditions:
+            findings += conditions_findings(tube, begun.result.conditions)
+        else:
+            message = say("The conditions were not recorded here: the operator answers for them.")
+            findings.append(Finding("1.2", "note", message))
+    sources = (source("readings", readings.name, readings), *begun.sources)
+    return Reckoned(judged(begun.result, tube, points, findings), sources)

@@ -1,0 +1,174 @@
+"""Clause 1.4 on saved traces: what they cover, how deeply, and what is left."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.files.peaks import EXCURSION_DB
+from bench.offline.carrier import Operating
+from bench.offline.taken import Taken
+from drivers.roles import Floats
+from procedures import bands, gaps
+from procedures import detection as det
+from procedures.bands import Band
+from procedures.haul import Haul
+from procedures.layout import Layout
+from procedures.lobes import ENVELOPE_SLACK_DB
+from procedures.messages import band, db, hz, say
+from procedures.reach import PASSBAND_EDGE_DB, calibration_sigma_db
+from procedures.records import Covered, Finding
+
+PIECES = 8  # each trace's sensitivity is recorded in at least so many stretches
+SLIVER = 1e-6  # a gap this narrow against its frequency is the rounding in a file
+
+
+@dataclass(frozen=True)
+class Coverage:
+    covered: tuple[Covered, ...]
+    sensitivity_db: float | None  # the poorest, where anything was searched
+    findings: tuple[Finding, ...]
+
+
+def _against_carrier_db(operating: Operating, taken: Taken, levels_dbm: Floats) -> Floats:
+    losses_db = taken.setting.attenuator_db + taken.route.losses_db(taken.frequencies_hz)
+    return levels_dbm + losses_db - operating.carrier.line_dbm
+
+
+def _reached_db(operating: Operating, layout: Layout, taken: Taken) -> Floats:
+    """At each point, the weakest whole spur that would have shown."""
+    floor, route, pulse = taken.floor, taken.route, taken.pulse
+    sigma_db = calibration_sigma_db(route)
+    needed_dbm = floor.threshold_dbm + det.margin_db(
+        layout.detection, floor.threshold_db - floor.scale_db, sigma_db
+    )
+    needed_dbm += det.scallop_db(pulse, taken.rbw_hz) if taken.rbw_hz else 0.0
+    needed_dbm += PASSBAND_EDGE_DB if route.shape("bandpass") else 0.0
+    # On the carrier's skirt, a spur must stand out of the skirt.
+    under = np.flatnonzero(taken.levels_dbm <= floor.threshold_dbm)
+    for carrier_hz in () if pulse else operating.carriers_hz(taken):
+        if bands.holds(taken.span_hz, carrier_hz):
+            after = int(np.searchsorted(under, taken.index_of(carrier_hz)))
+            skirt = slice(under[after - 1] + 1 if after else 0, under[after] if after < len(under) else None)
+            needed_dbm[skirt] = np.maximum(needed_dbm[skirt], taken.levels_dbm[skirt] + EXCURSION_DB)
+    reached_db = _against_carrier_db(operating, taken, needed_dbm) + 10 * math.log10(route.channels)
+    if pulse and taken.rbw_hz:
+        # Anything under the envelope of the carrier's lobes is taken for one of them.
+        depth_db = ENVELOPE_SLACK_DB - operating.tube.sensitivity_db
+        near_hz = det.clearance_hz(pulse, taken.rbw_hz, depth_db) + taken.step_hz
+        for carrier_hz in operating.carriers_hz(taken):
+            for index in np.flatnonzero(abs(taken.frequencies_hz - carrier_hz) < near_hz).tolist():
+                offset_hz = max(abs(taken.frequencies_hz[index] - carrier_hz) - taken.step_hz, 0.0)
+                lobes_db = det.side_lobes_db(offset_hz, pulse.width_s, pulse.rise_s, taken.rbw_hz)
+                reached_db[index] = max(reached_db[index], lobes_db + ENVELOPE_SLACK_DB)
+    return reached_db
+
+
+def _stretches(taken: Taken, reached_db: Floats, required_db: float, within: Band) -> Iterator[Covered]:
+    first, last = taken.index_of(within[0]), taken.index_of(within[1]) + 1
+    changes = first + 1 + np.flatnonzero(np.diff(reached_db[first:last] <= required_db))
+    cuts = np.union1d(changes, np.linspace(first, last, PIECES + 1).astype(int)).tolist()
+    for start, stop in itertools.pairwise(cuts):
+        if stretch := bands.overlap((float(taken.edges_hz[start]), float(taken.edges_hz[stop])), within):
+            poorest_db = float(reached_db[start:stop].max())
+            yield Covered(*stretch, poorest_db, taken.route.name, taken.route.channel, taken.rbw_hz)
+
+
+def _left(stretches: Sequence[Band]) -> list[Band]:
+    return [each for each in bands.merge(stretches) if each[1] - each[0] > SLIVER * each[1]]
+
+
+def _uncovered(operating: Operating, gap: Band, multimode: bool) -> Finding:
+    middle_hz, where = sum(gap) / 2, band(*gap)
+    there = [t for t in operating.comparable if bands.holds(t.span_hz, middle_hz)]
+    fitting = [taken for taken in there if (taken.route.lane is not None) == multimode]
+    blinded = [t for t in fitting if any(bands.holds(blind, middle_hz) for blind in operating.blind(t))]
+    beyond = [t for t in fitting if not bands.holds(t.route.usable_hz, middle_hz)]
+    if blinded:
+        message = say(
+            "{band} is not covered: there {file} shows only the carrier, or the notch on it. "
+            "Add a narrower trace, with no notch.",
+            band=where,
+            file=blinded[0].name,
+        )
+    elif beyond:
+        message = say(
+            "{band} is not covered: route {route} is calibrated or rated for {limit} only.",
+            band=where,
+            route=beyond[0].route.name,
+            limit=band(*beyond[0].route.usable_hz),
+        )
+    elif multimode:
+        message = say(
+            "{band} is not covered: it is multimode, and needs a trace on every channel of the sampler.",
+            band=where,
+        )
+    else:
+        message = say("{band} is not covered by any trace from a coupler.", band=where)
+    return Finding("1.4", "gap", message, *gap)
+
+
+def _by_cell(layout: Layout, covered: Sequence[Covered], middles_hz: Floats, multimode: np.ndarray) -> Floats:
+    """The best trace on each port, and a sampler's poorest channel. Infinite where not covered."""
+    routes = {route.name: route for route in layout.routes}
+    by_lane = {route.lane: np.full(len(middles_hz), np.inf) for route in layout.routes}
+    for each in covered:
+        cells = by_lane[routes[each.route].lane][
+            slice(*np.searchsorted(middles_hz, [each.start_hz, each.stop_hz]))
+        ]
+        np.minimum(cells, each.sensitivity_db, out=cells)
+    nowhere = np.full(len(middles_hz), np.inf)
+    samplers = {route.port.name: route.channels for route in layout.routes if route.lane}
+    sampled = [
+        np.max([by_lane.get((name, channel), nowhere) for channel in range(1, count + 1)], axis=0)
+        for name, count in samplers.items()
+    ]
+    return np.where(multimode, np.min([nowhere, *sampled], axis=0), by_lane.get(None, nowhere))
+
+
+def coverage(operating: Operating, layout: Layout, haul: Haul) -> Coverage:
+    """Also draws the haul's spectrum."""
+    tube, required_db = operating.tube, operating.tube.sensitivity_db
+    exclusion = [
+        bands.around(at_hz, operating.exclusion_hz) for at_hz in tube.carriers_hz(operating.frequency_hz)
+    ]
+    required = bands.subtract([operating.range_hz], exclusion)
+    outside = bands.subtract([(0.0, math.inf)], required)
+    covered: list[Covered] = []
+    for taken in operating.comparable:
+        if taken.window_hz is None:
+            continue
+        shown = slice(taken.index_of(taken.window_hz[0]), taken.index_of(taken.window_hz[1]) + 1)
+        haul.draw(taken.frequencies_hz[shown], _against_carrier_db(operating, taken, taken.levels_dbm)[shown])
+        reached_db = _reached_db(operating, layout, taken)
+        for within in bands.subtract(operating.usable(taken), outside):
+            covered += _stretches(taken, reached_db, required_db, within)
+    top_hz = tube.line.single_mode_top_hz
+    edges_hz = np.unique([top_hz, *itertools.chain(*required, *((c.start_hz, c.stop_hz) for c in covered))])
+    middles_hz = (edges_hz[:-1] + edges_hz[1:]) / 2
+    cells = [
+        ((float(start_hz), float(stop_hz)), float(cell_db))
+        for start_hz, stop_hz, cell_db in zip(
+            edges_hz, edges_hz[1:], _by_cell(layout, covered, middles_hz, middles_hz > top_hz), strict=False
+        )
+        if any(bands.holds(each, (start_hz + stop_hz) / 2) for each in required)
+    ]
+    findings = []
+    for multimode in (False, True):
+        missed = [cell for cell, cell_db in cells if cell_db == np.inf and (cell[0] >= top_hz) == multimode]
+        findings += [_uncovered(operating, gap, multimode) for gap in _left(missed)]
+    searched = [(cell, cell_db) for cell, cell_db in cells if cell_db < np.inf]
+    findings += gaps.too_deaf(required_db, [pair for pair in searched if pair[1] > required_db])
+    sensitivity_db = max((cell_db for _, cell_db in searched), default=None)
+    if not findings and sensitivity_db is not None:
+        message = say(
+            "The traces cover {band} to {sensitivity}, but for ±{exclusion} about the carrier.",
+            band=band(*operating.range_hz),
+            sensitivity=db(sensitivity_db),
+            exclusion=hz(operating.exclusion_hz, 3),
+        )
+        findings.append(Finding("1.4", "met", message, *operating.range_hz))
+    covered.sort(key=lambda each: (each.start_hz, each.channel or 0))
+    return Coverage(tuple(covered), sensitivity_db, tuple(findings))

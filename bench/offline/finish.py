@@ -1,0 +1,105 @@
+"""What `compute` and `analyze` share: the tube's side of the checklist, and storing and showing a result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from bench import __version__
+from bench.errors import EXIT_STATUS, FAULT, InputError
+from bench.run.ending import now, write_protocol
+from bench.setup.conditions_file import load_conditions
+from bench.setup.tube_file import TubeSetup
+from bench.store.folder import create_folder, new_run_id, save_result
+from bench.store.inputs import Source, keep, source
+from bench.store.result import Result
+from bench.terminal.console import console, plain
+from bench.terminal.run import print_result_json
+from bench.terminal.summary import show_result
+from procedures.bands import required_range
+from procedures.messages import say
+from procedures.records import Conditions, Finding, Method, Point
+from procedures.tube import Tube
+
+
+@dataclass(frozen=True)
+class Particulars:
+    """What the protocol says of a measurement besides its figures."""
+
+    serial: str = ""
+    customer: str = ""
+    regime: str = ""
+    conditions: Path | None = None
+
+
+@dataclass(frozen=True)
+class Reckoned:
+    result: Result
+    sources: tuple[Source, ...]
+
+
+def begin(
+    origin: Literal["compute", "analyze"], method: Method, tube: TubeSetup | None, particulars: Particulars
+) -> Reckoned:
+    """A result with no figures yet."""
+    if not particulars.serial.isprintable():
+        raise InputError("--serial must be the tube's serial number, on one line.")
+    started = now()
+    result = Result(
+        run_id=new_run_id(particulars.serial or origin, started),
+        verdict=None,
+        origin=origin,
+        serial=particulars.serial,
+        customer=particulars.customer,
+        method=method,
+        started=started,
+        tube=tube.record if tube else None,
+        conditions=load_conditions(particulars.conditions) if particulars.conditions else Conditions(),
+        software=f"spurbench {__version__}",
+    )
+    files = {"tube": tube.source.path if tube else None, "conditions": particulars.conditions}
+    return Reckoned(result, tuple(source(role, path.name, path) for role, path in files.items() if path))
+
+
+def nominal_of(tube: Tube, frequency_hz: float, error_hz: float = 0.0) -> float | None:
+    """The operating frequency that a fundamental stands for."""
+    nearest_hz = min(tube.frequencies_hz, key=lambda nominal_hz: abs(nominal_hz - frequency_hz))
+    within_hz = tube.frequency_tolerance * nearest_hz + error_hz
+    return nearest_hz if abs(nearest_hz - frequency_hz) <= within_hz else None
+
+
+def unmeasured(tube: Tube, points: Sequence[Point]) -> list[Finding]:
+    done_hz = {point.nominal_hz for point in points}
+    message = say("This operating frequency was not measured.")
+    return [
+        Finding("2.3.8", "gap", message, *required_range(tube, nominal_hz), nominal_hz)
+        for nominal_hz in tube.frequencies_hz
+        if nominal_hz not in done_hz
+    ]
+
+
+def at_operating(nominal_hz: float, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Each finding once, marked with its operating frequency."""
+    unique = {str(finding.message): finding for finding in findings}
+    return tuple(replace(finding, operating_hz=nominal_hz) for finding in unique.values())
+
+
+def deliver(reckoned: Reckoned, store: Path, language: str | None, as_json: bool) -> int:
+    """Store the result with its inputs and its protocol, print it, and give the exit status."""
+    folder = create_folder(store, reckoned.result.run_id)
+    result = replace(reckoned.result, inputs=keep(folder, reckoned.sources), finished=now())
+    save_result(folder, result)
+    notices, protocol = console(stderr=True), None
+    try:
+        protocol = write_protocol(folder, result, language)
+    except Exception as error:  # the figures are stored, and must still be shown
+        problem = f"The protocol could not be written: {error}. `spurbench report {folder}` tries again."
+        notices.print(plain(f"error: {problem}"), soft_wrap=True)
+    if as_json:
+        print_result_json(result)
+    else:
+        remarks = [finding.message for finding in result.findings if finding.status == "note"]
+        for remark in dict.fromkeys(map(str, remarks)):
+            notices.print(plain(f"Note: {remark}"), soft_wrap=True)
+        show_result(result, folder, protocol)
+    return EXIT_STATUS[result.verdict] if protocol else FAULT

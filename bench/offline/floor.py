@@ -1,0 +1,59 @@
+"""A saved trace's own noise, whatever detector and averaging made it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.roles import Floats
+from procedures.detection import normal_quantile
+
+BLOCK_CELLS = 50
+FALSE_ALARMS = 1e-4  # for a whole trace: nothing can be measured again
+LEAST_THRESHOLD_DB = 6.0  # a smooth floor still has ripple
+# Between the median and the upper decile of one sample of noise. Nothing but signals spreads further.
+RAYLEIGH_SPREAD_DB = 10 * math.log10(math.log(10) / math.log(2))
+RAYLEIGH_SKEW = 1.3  # its lower decile lies 1.57 times as far from the median
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    median_dbm: Floats  # at each point
+    threshold_db: float  # over the median
+    scale_db: float  # of the noise power's exponential tail, against the median
+
+    @property
+    def threshold_dbm(self) -> Floats:
+        return self.median_dbm + self.threshold_db
+
+    def without_noise(self, index: int, level_dbm: float) -> tuple[float, float]:
+        """A level over the threshold with the noise taken off, and the σ that the noise leaves in it."""
+        median_dbm = float(self.median_dbm[index])
+        noise = 10 ** ((median_dbm + max(self.scale_db, 0.0) - level_dbm) / 10)
+        signal_dbm = level_dbm + 10 * math.log10(1 - noise)
+        amplitude = 10 ** ((median_dbm + self.scale_db - signal_dbm) / 20)
+        return signal_dbm, 20 / math.log(10) * amplitude / math.sqrt(2)
+
+
+def floor_of(levels_dbm: Floats, points_per_cell: float) -> Floor:
+    """A cell is the width of one signal: the points in it are not independent."""
+    count = len(levels_dbm)
+    cells = count / max(points_per_cell, 1.0)
+    blocks = np.array_split(levels_dbm, max(int(cells / BLOCK_CELLS), 1))
+    sizes = [len(block) for block in blocks]
+    medians_dbm = np.array([np.median(block) for block in blocks])
+    low_db, high_db = np.quantile(levels_dbm - np.repeat(medians_dbm, sizes), [0.1, 0.9]).tolist()
+    rayleigh = cells < BLOCK_CELLS or (-low_db > RAYLEIGH_SKEW * high_db and high_db > RAYLEIGH_SPREAD_DB / 2)
+    # A spread read from few cells may be too small.
+    spread_db = min(high_db * (1 + 3 / math.sqrt(cells)), 1.1 * RAYLEIGH_SPREAD_DB)
+    spread_db = RAYLEIGH_SPREAD_DB if cells < BLOCK_CELLS else max(spread_db, 0.01)
+    scale = (10 ** (spread_db / 10) - 1) / math.log(5)
+    probability = FALSE_ALARMS / count
+    threshold_db = 10 * math.log10(1 + scale * math.log(0.5 / probability))
+    if not rayleigh:
+        # Noise that was averaged in decibels is normal in decibels, which has the longer tail.
+        threshold_db = max(threshold_db, spread_db * normal_quantile(probability) / normal_quantile(0.1))
+    # The highest of three blocks, so that a step at an analyzer's band break is not a signal.
+    edged_dbm = np.pad(medians_dbm, 1, "edge")
+    highest_dbm = np.max([edged_dbm[:-2], edged_dbm[1:-1], edged_dbm[2:]], axis=0)
+    return Floor(np.repeat(highest_dbm, sizes), max(threshold_db, LEAST_THRESHOLD_DB), 10 * math.log10(scale))

@@ -1,0 +1,79 @@
+"""Which traces to analyse, and how each was taken: from the command line, or from a YAML list."""
+
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from bench.errors import InputError
+from bench.files.fields import Decibels, Duration, Frequency, Text, VersionedModel
+from bench.files.options import Ordinal, TraceOptions
+from bench.files.yamlfile import load_yaml
+
+
+class Taking(TraceOptions):
+    """What a saved trace does not say of itself."""
+
+    route: Text | None = None
+    channel: Ordinal | None = None
+    attenuator: Annotated[Decibels, Field(ge=0)] | None = None
+    operating: Frequency | None = None
+    rbw: Annotated[Frequency, Field(gt=0)] | None = None
+    detector: Literal["peak", "sample", "rms", "average"] | None = None
+    sweep_time: Annotated[Duration, Field(gt=0)] | None = None
+
+
+class _Listed(Taking):
+    file: Text
+
+
+class _ListFile(Taking, VersionedModel):
+    traces: list[_Listed] = Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+    name: str  # as the user wrote it
+    taking: Taking
+    listed_at: tuple[Path, int | None] | None = None
+
+    def error(self, cause: str) -> InputError:
+        if self.listed_at:
+            return InputError(f"{self.name}: {cause}", *self.listed_at)
+        return InputError(cause, self.path)
+
+
+@dataclass(frozen=True)
+class Listing:
+    entries: tuple[Entry, ...]
+    file: Path | None
+
+
+def _over(below: Taking, above: Taking) -> Taking:
+    given = {key: value for key in Taking.model_fields if (value := getattr(above, key)) is not None}
+    return below.model_copy(update=given)
+
+
+def entries(paths: list[Path], listed: Path | None, flags: Taking) -> Listing:
+    """A trace's own settings come before the list's, and the list's before the command line's."""
+    names = [path.name for path in paths]
+    found = [Entry(path, path.name if names.count(path.name) == 1 else str(path), flags) for path in paths]
+    if listed:
+        loaded = load_yaml(listed, _ListFile)
+        for index, each in enumerate(loaded.value.traces):
+            path = listed.parent / each.file
+            if not path.exists():
+                path = listed.parent / PureWindowsPath(each.file).as_posix()
+            taking = _over(_over(flags, loaded.value), each)
+            found.append(Entry(path, each.file, taking, (listed, loaded.line("traces", index))))
+    if not found:
+        raise InputError("no trace is given. Name the files, or a list of them with --list.")
+    seen = set()
+    for entry in found:
+        key = (entry.path.resolve(), entry.taking.sheet, entry.taking.trace)
+        if key in seen:
+            raise entry.error("this trace is given twice. Each route and channel needs a trace of its own.")
+        seen.add(key)
+    return Listing(tuple(found), listed)

@@ -1,0 +1,181 @@
+import pytest
+
+HEAD = (
+    "signal,frequency,channel,reading,coupler_db,path_db,attenuator_db,"
+    "sigma_reading_db,sigma_coupler_db,sigma_path_db,sigma_attenuator_db,sigma_gain_db\n"
+)
+TUBE = (
+    "type: T\noperation: cw\nline: {waveguide: 23x10 mm}\nfrequencies: [9.4 GHz]\npower: 200 W\n"
+    "limits: {harmonic: -30 dB, other: -60 dB}\n"
+)
+
+
+def row(frequency, reading, channel="", coupler=40, path=3, attenuator=0, sigma=0.3, signal="spur"):
+    sigmas = ",".join([str(sigma)] * 5)
+    return f"{signal},{frequency},{channel},{reading},{coupler},{path},{attenuator},{sigmas}\n"
+
+
+def fundamental(frequency="9.4 GHz", reading="0 dBm", **more):
+    return row(frequency, reading, signal="fundamental", **more)
+
+
+def channels(frequency, reading, labels=(1, 2, 3)):
+    return [row(frequency, reading, label) for label in labels]
+
+
+@pytest.fixture
+def compute(spurbench, save):
+    def run(*rows, method="ratio", tube=None, flags=(), head=HEAD, **more):
+        flags = [*flags, *(["--tube", save(tube, "tube.yaml")] if tube else [])]
+        return spurbench("compute", save(head + "".join(rows)), "--method", method, *flags, **more)
+
+    return run
+
+
+def spurs(result):
+    return result["points"][0]["spurs"]
+
+
+def says(result, words):
+    return any(words in reason for reason in result["reasons"])
+
+
+def test_with_no_tube_there_is_no_verdict(compute):
+    status, result = compute(fundamental(), row("10.37 GHz", "-20 dBm"), *channels("18.8 GHz", "-50 dBm"))
+    assert (status, result["verdict"], result["origin"], result["level_db"]) == (0, None, "compute", -20)
+    assert [(s["kind"], s["region"], s["limit_db"]) for s in spurs(result)] == [
+        ("parasitic", "single-mode", None),
+        ("harmonic", "multimode", None),
+    ]
+
+
+def test_a_complete_table_passes_on_the_operators_word_and_is_stored(compute, tmp_path):
+    rows = [fundamental(), row("10.37 GHz", "-66 dBm"), *channels("18.8 GHz", "-50 dBm")]
+    status, result = compute(*rows, tube=TUBE, flags=["--serial", "0042"], protocol=True)
+    assert (status, result["verdict"]) == (0, "pass")
+    assert [spur["limit_db"] for spur in spurs(result)] == [-60, -30]
+    assert [f["status"] for f in result["findings"] if f["clause"] == "1.4"] == ["confirmed"]
+    folder = tmp_path / "store" / result["run_id"]
+    assert (folder / "inputs" / "readings.csv").read_text("utf-8") == HEAD + "".join(rows)
+    assert "0042" in (folder / "protocol.html").read_text("utf-8")
+
+
+def test_a_spur_over_its_limit_fails(compute):
+    assert compute(fundamental(), row("10.37 GHz", "-59.9 dBm"), tube=TUBE)[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([row("18.8 GHz", "-50 dBm")], "has no channels"),
+        ([row("10.37 GHz", "-66 dBm", sigma=2)], "the standard allows ±5.0 dB"),
+        ([row("10.37 GHz", "-66 dBm", sigma="")], "understated: sigma_coupler_db"),
+        (channels("18.8 GHz", "-50 dBm", (1, 3)), "no reading in channel 2"),
+        (channels("18.8 GHz", "-50 dBm", "ABC") + channels("28.2 GHz", "-50 dBm", "AB"), "in channel C"),
+    ],
+)
+def test_an_incomplete_table_is_inconclusive(compute, rows, words):
+    status, result = compute(fundamental(), *rows, tube=TUBE)
+    assert status == 3
+    assert says(result, words), result["reasons"]
+
+
+def test_every_operating_frequency_is_needed(compute):
+    tube = TUBE.replace("[9.4 GHz]", "[9.0 GHz, 9.4 GHz]")
+    status, result = compute(fundamental("9.41 GHz"), tube=tube)
+    assert status == 3
+    assert says(result, "operating at 9 GHz: This operating frequency was not measured")
+    assert compute(fundamental("9.41 GHz"), fundamental("8.99 GHz"), tube=tube)[0] == 0
+
+
+def test_conditions_are_checked_when_given(compute, conditions):
+    assert compute(fundamental(), tube=TUBE, flags=["--conditions", conditions])[0] == 0
+    conditions.write_text(conditions.read_text("utf-8").replace("23 °C", "45 °C"), "utf-8")
+    status, result = compute(fundamental(), tube=TUBE, flags=["--conditions", conditions])
+    assert (status, result["conditions"]["temperature_c"]) == (3, 45)
+
+
+def test_an_attenuator_counts_in_the_ratio_method_too(compute):
+    _, result = compute(fundamental(attenuator=30), row("10.37 GHz", "-20 dBm"))
+    assert result["level_db"] == pytest.approx(-50)
+    assert any(f["status"] == "note" and "attenuator" in f["message"]["template"] for f in result["findings"])
+
+
+def test_one_coupling_serves_all_channels(compute):
+    rows = [row("18.8 GHz", "-50 dBm", 1, coupler=""), row("18.8 GHz", "-50 dBm", 2, coupler=45)]
+    _, result = compute(fundamental(), *rows)
+    assert [channel["level_db"] for channel in spurs(result)[0]["channels"]] == pytest.approx([-45, -45])
+
+
+def test_channels_read_a_little_apart_are_one_spur_and_close_spurs_stay_two(compute):
+    apart = [row(f"{ghz} GHz", "-70 dBm", n) for n, ghz in enumerate((18.801, 18.799, 18.8), 1)]
+    _, result = compute(
+        fundamental(), *apart, *channels("21.70 GHz", "-70 dBm"), *channels("21.71 GHz", "-70 dBm")
+    )
+    found = [(spur["frequency_hz"], len(spur["channels"])) for spur in spurs(result)]
+    assert found == [(18.8e9, 3), (21.7e9, 3), (21.71e9, 3)]
+
+
+@pytest.mark.parametrize(
+    ("carrier", "spur", "kind"),
+    [
+        ("9.413 GHz", "18.83 GHz", "harmonic"),
+        ("9.41 GHz", "18.8 GHz", "harmonic"),
+        ("9.4 GHz", "18.82 GHz", "harmonic"),
+        ("9.400 GHz", "18.820 GHz", "parasitic"),
+        ("9400 MHz", "18820 MHz", "parasitic"),
+        ("9.4 GHz", "18.9 GHz", "parasitic"),
+        ("2.5 GHz", "833 MHz", "subharmonic"),
+    ],
+)
+def test_the_digits_typed_decide_the_kind(compute, carrier, spur, kind):
+    assert spurs(compute(fundamental(carrier), row(spur, "-50 dBm"))[1])[0]["kind"] == kind
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([row("10 GHz", "-50 dBm"), fundamental()], ":2: this spur has no fundamental above it"),
+        ([fundamental(), row("10 GHz", "-50 dB")], ":3: of this reading"),
+        ([fundamental(), row("10 GHz", "0 mW")], "above zero"),
+        ([fundamental(), row("10 GHz", "-2 nW")], "above zero"),
+        ([fundamental(), row("10 GHz", "")], ":3: the cell under 'reading' is empty"),
+        ([fundamental(), row("10 GHz", "1 nW", coupler="")], ":3: the cell under 'coupler_db' is empty"),
+        ([fundamental(attenuator=30), row("10 GHz", "1 nW", attenuator="")], "'attenuator_db' is empty"),
+        ([fundamental(), row("9.4 GHz", "1 nW")], "frequency of its fundamental"),
+        ([fundamental(), *channels("18.8 GHz", "1 nW", (1, 2, 1))], "twice, on lines 3 and 5"),
+        ([fundamental(), *channels("18.8 GHz", "1 nW", (1, ""))], "give each row its channel"),
+        ([fundamental(channel=1), fundamental(channel=2)], "not channel by channel"),
+        (
+            [fundamental(), *(row("18.8 GHz", "1 nW", n, coupler=c) for n, c in ((1, 40), (2, 41), (3, "")))],
+            ":5: the cell under 'coupler_db' is empty",
+        ),
+    ],
+)
+def test_a_table_that_cannot_be_trusted_is_refused(compute, tmp_path, rows, words):
+    status, result = compute(*rows)
+    assert status == 2
+    assert words in result["error"]
+    assert not (tmp_path / "store").exists()
+
+
+def test_the_null_method_needs_its_attenuator(compute):
+    head = "signal,frequency,coupler_db,path_db\n"
+    status, result = compute("fundamental,9.4 GHz,40,3\nspur,10 GHz,40,3\n", head=head, method="null")
+    assert status == 2
+    assert "needs the column 'attenuator_db'" in result["error"]
+
+
+def test_the_terminal_shows_the_spurs(save, capsys, tmp_path, monkeypatch):
+    from bench.cli.main import run_command
+
+    def broken(*_):
+        raise OSError("disk full")
+
+    monkeypatch.setattr("bench.offline.finish.write_protocol", broken)
+    table = save(HEAD + fundamental() + row("18.9 GHz", "-50 dBm"))
+    assert run_command(["compute", str(table), "--method", "ratio", "--store", str(tmp_path / "store")]) == 4
+    shown = capsys.readouterr()
+    assert "Highest level: -50.0 dB" in shown.out
+    assert "near 2·f0" in shown.err
+    assert "The protocol could not be written: disk full" in shown.err
