@@ -48,7 +48,7 @@ def checklist_section(result: Result, words: Words) -> Section:
         Column(words("Finding"), 58),
     )
     key = words(
-        "“Met” was checked by the program. “Confirmed” rests on the source named under the conditions."
+        "“Met” was checked by the program. “Confirmed” rests on the operator's word; see the conditions."
     )
     blocks = (Text(key, "muted"), Table(columns, tuple(rows)))
     return Section(words("Checklist of the clauses of GOST 29179-91"), words("Checklist"), blocks)

@@ -22,6 +22,7 @@ from bench.report.terms import ROLES, term
 from bench.store.result import Result, RouteRecord
 
 ROW, HALF_HEIGHT, HEAD_WIDTH, SPACE = 38.0, 10.0, 74.0, 11.0
+RECEIVER_WIDTH = 78.0
 ROWS_A_PICTURE = 12  # so that a picture fits a page
 
 
@@ -42,7 +43,8 @@ def _block(left: float, y: float, width: float, name: str, role: str, main: bool
 
 
 def _arrow(start: float, stop: float, y: float) -> list[Mark]:
-    return [line((start, y), (stop, y)), Shape(((stop, y), (stop - 4, y - 2), (stop - 4, y + 2)), None, INK)]
+    back = stop - 4 if stop > start else stop + 4
+    return [line((start, y), (stop, y)), Shape(((stop, y), (back, y - 2), (back, y + 2)), None, INK)]
 
 
 def _ways(routes: tuple[RouteRecord, ...]) -> list[list[RouteRecord]]:
@@ -66,19 +68,16 @@ def _caption(way: list[RouteRecord], words: Words) -> str:
 def _picture(result: Result, ways: list[list[RouteRecord]], words: Words) -> Scene:
     equipment = result.bench.equipment
     roles = {part.name: term(words, ROLES, part.role) for part in equipment}
-    longest = max(len(way[0].through) for way in ways) + 1
+    longest = max(1, *(len(way[0].through) for way in ways))
     first = HEAD_WIDTH + 2 * SPACE
-    pitch = min((WIDTH - 1 - first + SPACE) / longest, 96.0)
+    pitch = min((WIDTH - 1 - first - RECEIVER_WIDTH) / longest, 96.0)
     width = max(pitch - SPACE, pitch / 2)
     top, bottom = HALF_HEIGHT + 1, HALF_HEIGHT + 1 + (len(ways) + 1) * ROW
     spine = 1 + HEAD_WIDTH / 2
     marks: list[Mark] = [line((spine, top), (spine, bottom), colour=ACCENT, width=3)]
     marks += _block(1, top, HEAD_WIDTH, result.tube.type if result.tube else "", words("tube"), main=True)
     if generators := [part.name for part in equipment if part.role == "generator"]:
-        marks += _arrow(first, 1 + HEAD_WIDTH, top)[:1]
-        marks.append(
-            Shape(((1 + HEAD_WIDTH, top), (5 + HEAD_WIDTH, top - 2), (5 + HEAD_WIDTH, top + 2)), None, INK)
-        )
+        marks += _arrow(first, 1 + HEAD_WIDTH, top)
         marks += _block(first, top, HEAD_WIDTH, ", ".join(generators), words("generator"))
     y = top
     for port, group in groupby(ways, key=lambda way: way[0].port):
@@ -97,11 +96,12 @@ def _picture(result: Result, ways: list[list[RouteRecord]], words: Words) -> Sce
                     colour=MUTED,
                 )
             )
-            lefts = [first + pitch * place for place in (*range(len(way[0].through)), longest - 1)]
+            lefts = [first + pitch * place for place in (*range(len(way[0].through)), longest)]
+            widths = [*[width] * len(way[0].through), RECEIVER_WIDTH]
             reached = fork
-            for left, part in zip(lefts, (*way[0].through, way[0].receiver), strict=True):
-                marks += [*_arrow(reached, left, y), *_block(left, y, width, part, roles.get(part, ""))]
-                reached = left + width
+            for left, wide, part in zip(lefts, widths, (*way[0].through, way[0].receiver), strict=True):
+                marks += [*_arrow(reached, left, y), *_block(left, y, wide, part, roles.get(part, ""))]
+                reached = left + wide
     loads = ", ".join(part.name for part in equipment if part.role == "load")
     marks += _block(1, bottom, HEAD_WIDTH, loads or words("load"), words("load") if loads else "", main=True)
     return Scene(words("Block diagram of the bench"), bottom + HALF_HEIGHT + 2, tuple(marks))

@@ -7,7 +7,7 @@ import re
 from bench.report.language import Words, printable
 from bench.report.model import Cell, Column, Number, Row, Table, gigahertz, number
 from bench.report.spurs import numbered
-from bench.report.terms import KINDS, METHODS, QUANTITIES, REGIONS, TUBE_STATES, term
+from bench.report.terms import KINDS, METHODS, QUANTITIES, REGIONS, TUBE_STATES, source_of, term
 from bench.store.result import Result
 from procedures.levels import STANDARD_TERMS
 from procedures.records import Point, Reading
@@ -86,7 +86,7 @@ def term_rows(result: Result, words: Words) -> Table:
         ]
         rows += [
             [
-                *(*lead, term(words, QUANTITIES, each.quantity), each.source),
+                *(*lead, term(words, QUANTITIES, each.quantity), source_of(words, each)),
                 *(number(words, each.loss_db, DECIMALS), number(words, each.sigma_db, DECIMALS)),
                 number(words, int(each.quantity in STANDARD_TERMS[result.method]), 0),
             ]

@@ -3,13 +3,13 @@
 from bench.report.language import NOTHING, Words
 from bench.report.model import Block, Section, Text, Tile, Tiles, known
 from bench.report.spectrum import spectrum_scene
-from bench.report.spurs import margin_tone, spur_table
+from bench.report.spurs import margin, margin_tone, spur_table
 from bench.report.terms import METHODS, ORIGINS, kind_of, term
 from bench.store.result import Result
 from procedures.records import Finding
 
 REASONS_SHOWN = 3
-SPURS_SHOWN = 6
+SPURS_SHOWN = 12
 
 
 def clipped(text: str, length: int) -> str:
@@ -74,7 +74,9 @@ def _margin(result: Result, words: Words) -> Tile:
     if limited:
         spur = min(limited, key=lambda spur: spur.margin_db or 0.0)
         remark = f"{words.frequency(spur.frequency_hz)}, {words('limit')} {words.db(spur.limit_db)}"
-        return Tile(label, words.db(spur.margin_db), remark, margin_tone(spur))
+        return Tile(
+            label, words.db(spur.margin_db, margin(words, spur.margin_db).decimals), remark, margin_tone(spur)
+        )
     if result.verdict == "pass" and result.tube and result.tube.limits and result.sensitivity_db is not None:
         least_db = min(rule.limit_db for rule in result.tube.limits) - result.sensitivity_db
         return Tile(label, f"> {words.db(least_db)}", words("from the sensitivity to the strictest limit"))
@@ -86,6 +88,10 @@ def _sensitivity(result: Result, words: Words) -> Tile:
     required = words("required: {level}", level=words.db(tube.sensitivity_db)) if tube else ""
     short = tube is not None and reached_db is not None and reached_db > tube.sensitivity_db
     return Tile(words("Sensitivity reached"), words.db(reached_db), required, "inconclusive" if short else "")
+
+
+def headline(result: Result, words: Words) -> Tiles:
+    return Tiles(tuple(tile(result, words) for tile in (_verdict, _level, _margin, _sensitivity)))
 
 
 def _frequencies(result: Result, words: Words) -> str:
@@ -131,14 +137,14 @@ def front_page(result: Result, words: Words) -> Section:
             words.moment(result.started),
         ),
     )
-    tiles = Tiles(tuple(tile(result, words) for tile in (_verdict, _level, _margin, _sensitivity)))
+    tiles = headline(result, words)
     warnings = _warnings(result, words)
     blocks: list[Block] = [*([Text(danger, "alarm")] if danger else []), facts, tiles, *warnings]
     blocks.append(
         spectrum_scene(result, words) or Text(words("No operating frequency was measured."), "muted")
     )
     if spurs := list(enumerate(result.spurs, 1)):
-        room = SPURS_SHOWN - len(warnings) + 1 if warnings else SPURS_SHOWN
+        room = max(SPURS_SHOWN - 2 * len(warnings) - 3 * bool(danger), 1)
         spurs.sort(key=lambda pair: -pair[1].level_db if pair[1].margin_db is None else pair[1].margin_db)
         shown = [index for index, _ in spurs[:room]]
         counts = {"shown": len(shown), "count": len(spurs)}

@@ -6,6 +6,7 @@ from typing import Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+from bench.report.front import headline, reasons
 from bench.report.language import Words, printable
 from bench.store.result import Result
 
@@ -79,8 +80,12 @@ def _run(result: Result, words: Words) -> Element:
     for key, value in facts.items():
         SubElement(properties, "property", name=key, value="" if value is None else printable(str(value)))
     tag = {"pass": "", "fail": "failure", None: "skipped"}.get(result.verdict, "error")
-    text = "\n".join(result.reasons) or words.verdict(result.verdict)
+    why = result.reasons if words.language == "en" and result.reasons else reasons(result, words)
+    text = "\n".join(why) or words.verdict(result.verdict)
     _case(suite, "verdict", tag, result.verdict or "none", text).set("time", suite.attrib["time"])
     if result.tube_state in ("unconfirmed", "unknown"):
         _case(suite, "tube off", "error", result.tube_state, words("THE TUBE IS NOT CONFIRMED OFF"))
+    lines = [words("SIMULATED RUN: no real tube was measured")] if result.simulated else []
+    lines += [f"{tile.label}: {tile}" for tile in headline(result, words).tiles]
+    SubElement(suite, "system-out").text = printable("\n".join(lines))
     return suite

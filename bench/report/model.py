@@ -80,6 +80,9 @@ class Tile:
     remark: str = ""
     tone: str = ""
 
+    def __str__(self) -> str:
+        return f"{self.value} ({self.remark})" if self.remark else self.value
+
 
 @dataclass(frozen=True)
 class Tiles:

@@ -194,6 +194,8 @@ def conditions_section(result: Result, words: Words) -> Section:
 
     no_xrays = any(finding.clause == "4.3" and finding.status == "met" for finding in result.findings)
     arbitrary = missing if conditions.source == "none" else words("arbitrary")
+    if any(finding.clause == "1.5" and finding.blocks_pass for finding in result.findings):
+        arbitrary = words("not confirmed")
     facts = known(
         (words("Temperature"), measured(conditions.temperature_c, "°C")),
         (words("Relative humidity"), measured(conditions.humidity_percent, "%")),
@@ -237,8 +239,9 @@ def decision_section(result: Result, words: Words) -> Section:
     )
     verdicts = words(
         "The tube passes if every spur conforms, the whole required range was searched to {level} at every "
-        "operating frequency, and every requirement of the standard held. It fails if a confirmed spur is over "
-        "its limit; where a requirement did not hold, only if by more than Δ. Anything else is inconclusive. "
+        "operating frequency, and every requirement of the standard held. It fails if a confirmed "
+        "spur is over its limit; where a requirement did not hold, only if by more than Δ. "
+        "Anything else is inconclusive. "
         "Of several limits, the most specific applies: by band, then by harmonic number, then by kind.",
         level=words.db(tube.sensitivity_db),
     )

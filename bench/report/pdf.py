@@ -3,6 +3,7 @@
 import io
 from functools import cache
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -122,6 +123,12 @@ def _table(block: Table) -> Flowable:
     ]
     style += [
         ("ALIGN", (at, 1), (at, -1), "RIGHT") for at, column in enumerate(block.columns) if column.numeric
+    ]
+    # Keep a text clear of the figures on its left.
+    style += [
+        ("LEFTPADDING", (at, 0), (at, -1), 9)
+        for at, (left, column) in enumerate(pairwise(block.columns), 1)
+        if left.numeric and not column.numeric
     ]
     for row in block.rows:
         first, colour, bold = len(cells), COLOURS.get(row.tone, INK), row.tone == "strong"

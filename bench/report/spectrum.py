@@ -29,7 +29,7 @@ from bench.store.result import Result, TubeRecord
 from procedures.limits import limit_for
 from procedures.records import Kind, Point
 
-LEFT, RIGHT, TOP, BOTTOM = 30.0, WIDTH - 6, 26.0, 218.0
+LEFT, RIGHT, TOP, BOTTOM = 30.0, WIDTH - 6, 26.0, 236.0
 COLUMNS = 480
 TRACE, MULTIMODE, GAP, LIMIT, REACHED = "#aab4c1", "#eef2f8", "#fbd9b5", TONES["fail"], TONES["pass"]
 LIMIT_DASH, REACHED_DASH = (5.0, 2.5), (1.5, 1.5)
@@ -53,15 +53,18 @@ class _Plot:
         share = (self.top_db - level_db) / (self.top_db - self.floor_db)
         return TOP + min(max(share, 0.0), 1.0) * (BOTTOM - TOP)
 
-    def write(self, left: float, y: float, text: str, colour: str, backed: bool = False) -> bool:
-        """Only where it hides no other label or marker."""
+    def write(
+        self, left: float, y: float, text: str, colour: str, backed: bool = False, force: bool = False
+    ) -> bool:
+        """Unless forced, only where it hides no other label or marker."""
         width = text_width(text, 6.5)
         left = min(max(left, LEFT + 2), RIGHT - 2 - width)
-        if any(left < right and start < left + width and abs(y - at) < 7 for start, right, at in self.taken):
+        near = ((start, right) for start, right, at in self.taken if abs(y - at) < 7.5)
+        if not force and any(left < right + 2 and start < left + width + 2 for start, right in near):
             return False
         self.taken.append((left, left + width, y))
         if backed:
-            self.labels.append(box(left, y - 6, left + width, y + 1.5, PAPER))
+            self.marks.append(box(left, y - 6, left + width, y + 1.5, PAPER))
         self.labels.append(Label(left + width / 2, y, text, 6.5, "middle", colour))
         return True
 
@@ -189,7 +192,12 @@ def _limits(plot: _Plot, tube: TubeRecord, words: Words) -> None:
         lefts = (
             x for a, b in reversed(spans) for x in range(int(b - width), int(min(a, b - width)) - 1, -10)
         )
-        any(plot.write(left, y - 3, text, LIMIT, backed=True) for left in lefts)
+        places = [(left, y + shift) for left in lefts for shift in (-3, 8)]
+        if places and not any(
+            plot.write(*place, text, LIMIT, backed=True)
+            for place in sorted(places, key=lambda place: place[1])
+        ):
+            plot.write(*places[0], text, LIMIT, backed=True, force=True)
 
 
 def _marker(x: float, y: float, over: bool) -> Shape:
@@ -214,10 +222,10 @@ def _signals(plot: _Plot, result: Result) -> list[tuple[float, float, str]]:
         high, low = plot.y(spur.level_db + error_db), plot.y(spur.level_db - error_db)
         over = (spur.margin_db or 0.0) < 0
         bar = ((x - 2, high), (x + 2, high), (x, high), (x, low), (x - 2, low), (x + 2, low))
-        plot.marks.append(line((x, BOTTOM), (x, y), colour=MUTED, width=0.4))
+        plot.marks.append(line((x, BOTTOM), (x, y), colour=MUTED, width=0.3))
         plot.labels += [line(*bar, colour=LIMIT if over else INK, width=0.5), _marker(x, y, over)]
-        plot.taken.append((x - 3, x + 3, y + 3))
-        labels.append((x, min(high, y - 3) - 2.5, str(index)))
+        plot.taken.append((x - 2, x + 2, y + 2.5))
+        labels.append((x, min(high, y - 3) - 2.6, str(index)))
     return labels
 
 
@@ -258,10 +266,10 @@ def spectrum_scene(result: Result, words: Words) -> Scene | None:
     traced = _traces(plot, result.points)
     reached = _sensitivity(plot, result.points)
     labels = _signals(plot, result)
-    for x, y, text in labels:
-        plot.write(x - text_width(text, 6.5) / 2, y, text, INK)
     if result.tube:
         _limits(plot, result.tube, words)
+    for x, y, text in labels:
+        plot.write(x - text_width(text, 6.5) / 2, y, text, INK)
     corners = ((LEFT, TOP), (RIGHT, TOP), (RIGHT, BOTTOM), (LEFT, BOTTOM), (LEFT, TOP))
     entries = (
         (True, "carrier", words("fundamental")),

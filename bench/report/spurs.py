@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from bench.report.language import Words
-from bench.report.model import Block, Cell, Column, Row, Section, Table, Text, gigahertz, number
-from bench.report.terms import KINDS, QUANTITIES, REGIONS, kind_of, term
+from bench.report.model import Block, Cell, Column, Number, Row, Section, Table, Text, gigahertz, number
+from bench.report.terms import KINDS, QUANTITIES, REGIONS, kind_of, source_of, term
 from bench.store.result import Result
 from procedures.levels import STANDARD_TERMS
-from procedures.records import Point, Quantity, Reading, Spur
+from procedures.records import Point, Quantity, Reading, Spur, Term
 
 LOSSES: tuple[Quantity, ...] = ("coupler", "path", "attenuator")
 
@@ -17,6 +17,12 @@ def numbered(result: Result) -> list[tuple[int, Point, Spur]]:
     """A spur has the same number in the picture and in every table."""
     pairs = [(point, spur) for point in result.points for spur in point.spurs]
     return [(index, point, spur) for index, (point, spur) in enumerate(pairs, 1)]
+
+
+def margin(words: Words, margin_db: float | None) -> Number:
+    """With enough decimals that a spur just over its limit does not show a margin of zero."""
+    decimals = next((count for count in (1, 2) if round(margin_db or 1.0, count)), 3)
+    return number(words, margin_db, decimals)
 
 
 def margin_tone(spur: Spur) -> str:
@@ -52,15 +58,16 @@ def spur_table(result: Result, words: Words, only: Sequence[int] | None = None) 
     spurs = numbered(result)
     rows = []
     for index, point, spur in spurs if only is None else [spurs[each - 1] for each in only]:
-        figures_db = (spur.level_db, spur.error_db, spur.error_standard_db, spur.limit_db, spur.margin_db)
+        figures_db = (spur.level_db, spur.error_db, spur.error_standard_db, spur.limit_db)
         brief = only is not None and not spur.kind.endswith("harmonic")
-        cells = (
+        cells: tuple[Cell, ...] = (
             number(words, index, 0),
             gigahertz(words, point.frequency_hz),
             gigahertz(words, spur.frequency_hz),
             term(words, KINDS, spur.kind) if brief else kind_of(words, spur),
             term(words, REGIONS, spur.region),
             *(number(words, figure_db) for figure_db in figures_db),
+            margin(words, spur.margin_db),
         )
         rows.append(Row(cells, margin_tone(spur), _remarks(spur, words) if only is None else ""))
     return Table(columns, tuple(rows))
@@ -89,7 +96,7 @@ def _points(result: Result, words: Words) -> Table:
             number(words, point.drift_db, 2),
             number(words, len(point.spurs), 0),
             number(words, max((spur.level_db for spur in point.spurs), default=None)),
-            number(words, min(margins_db, default=None)),
+            margin(words, min(margins_db, default=None)),
             number(words, point.sensitivity_db),
         )
         rows.append(Row(cells, "fail" if min(margins_db, default=0.0) < 0 else ""))
@@ -116,8 +123,13 @@ def results_section(result: Result, words: Words) -> Section:
     return Section(words("Results"), words("Results"), tuple(blocks))
 
 
+def _share(share: Term, words: Words) -> str:
+    loss = words.number(share.loss_db, 2) if share.loss_db else ""
+    return f"{source_of(words, share)} {loss}".strip() + f"\u00a0({words.number(share.sigma_db, 3)})"
+
+
 def _terms(reading: Reading, words: Words) -> str:
-    """Such as "path: SW1 0.60 (0.100), CABLE 2.09 (0.100)"."""
+    """Such as "path: SW1 0.60 (0.100); CABLE 2.09 (0.100)"."""
     way = [
         reading.route,
         words("bandwidth {width}", width=words.frequency(reading.rbw_hz)) if reading.rbw_hz else "",
@@ -125,20 +137,7 @@ def _terms(reading: Reading, words: Words) -> str:
     way.append(words("under the noise: an upper bound") if reading.upper_bound else "")
     groups = [", ".join(filter(None, way))]
     for quantity in QUANTITIES:
-        shares = [
-            " ".join(
-                filter(
-                    None,
-                    (
-                        each.source,
-                        words.number(each.loss_db, 2) if each.loss_db else "",
-                        f"({words.number(each.sigma_db, 3)})",
-                    ),
-                )
-            ).replace(" (", "\u00a0(")
-            for each in reading.terms
-            if each.quantity == quantity
-        ]
+        shares = [_share(each, words) for each in reading.terms if each.quantity == quantity]
         if shares:
             groups.append(f"{term(words, QUANTITIES, quantity)}: {'; '.join(shares)}")
     return " | ".join(filter(None, groups))
@@ -161,7 +160,8 @@ def _formulas(result: Result, words: Words) -> list[Block]:
     return [
         Text(
             words(
-                "A is a reading, in dBm or on the indicator's own scale, and γ are the losses before it, all in dB. "
+                "A is a reading, in dBm or on the indicator's own scale, "
+                "and γ are the losses before it, all in dB. "
                 "Index 0 is the fundamental and i is a spur's channel. Under each row are its terms: "
                 "the source, its loss, and in brackets its standard deviation."
             )
@@ -172,10 +172,12 @@ def _formulas(result: Result, words: Words) -> list[Block]:
         Text(words("Δ = 1.96 √(Σ s_0² + Σ (Σ w_i s_i)²)"), "formula"),
         Text(
             words(
-                "σ is the root sum of squares of the terms that the standard counts for this method: {terms}. "
+                "σ is the root sum of squares of the terms that the standard counts "
+                "for this method: {terms}. "
                 "Δ counts every term s. Its inner sum joins the terms that name the same source in several "
                 "channels, since they err together; a term with no source stands alone. "
-                "Formulas 6, 7, 9, 14 and 15 of the standard are used with their signs and weights corrected.",
+                "Formulas 6, 7, 9, 14 and 15 of the standard are used "
+                "with their signs and weights corrected.",
                 terms=counted,
             )
         ),

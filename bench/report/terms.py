@@ -1,7 +1,7 @@
 """What the protocol calls the things that a result names by a keyword."""
 
 from bench.report.language import Words
-from procedures.records import LimitRule, Spur
+from procedures.records import LimitRule, Spur, Term
 
 # These are translated through the catalogue like any other text.
 METHODS = {
@@ -134,6 +134,12 @@ def term(words: Words, names: dict[str, str], key: str) -> str:
 
 def kind_of(words: Words, spur: Spur) -> str:
     return f"{term(words, KINDS, spur.kind)} {words.within(spur.order)}".strip()
+
+
+def source_of(words: Words, share: Term) -> str:
+    """An attenuator's setting follows its name: "ATT = 2.5 dB"."""
+    name, equals, setting = share.source.rpartition(" = ")
+    return name + equals + words.quantity(setting) if equals else share.source
 
 
 def scope_of(words: Words, rule: LimitRule, alone: bool) -> str:

@@ -45,8 +45,7 @@ def _lines(block: Block) -> Iterator[_Line]:
             yield from (_Line(pair, spread=True) for pair in block.pairs)
         case Tiles():
             for tile in block.tiles:
-                value = f"{tile.value} ({tile.remark})" if tile.remark else tile.value
-                yield _Line((tile.label, value), tile.tone or "strong", spread=True)
+                yield _Line((tile.label, str(tile)), tile.tone or "strong", spread=True)
         case Signatures():
             yield _Line(("", *block.captions), "column")
             yield from (_Line(signer) for signer in block.signers)

@@ -13,14 +13,21 @@ ROOT = Path(__file__).parents[2]
 STORED_AS_TEXT = ["waveguide {size}", "coaxial {size}"]
 
 
+def _called(node):
+    return getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+
+
 def _literals(folders, callers):
     found = []
     for path in sorted(path for folder in folders for path in (ROOT / folder).rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Call) and getattr(node.func, "id", None) in callers and node.args:
+        source = path.read_text(encoding="utf-8")
+        if not any(f"{caller}(" in source for caller in callers):
+            continue
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Call) and _called(node) in callers and node.args:
                 if isinstance(node.args[0], ast.Constant):
                     found.append(node.args[0].value)
-                elif node.func.id == "say":
+                elif getattr(node.func, "id", None) == "say":
                     raise ValueError(f"{path}:{node.lineno}: the template of say() must be a literal")
     return found
 
