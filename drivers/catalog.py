@@ -59,6 +59,7 @@ _PROTOCOLS: dict[Role, type] = {
     "counter": roles.Counter,
     "supply": roles.Supply,
 }
+ROLES = tuple(_PROTOCOLS)
 
 
 def role_of(driver: str) -> Role | None:

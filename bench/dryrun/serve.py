@@ -1,4 +1,4 @@
-"""`spurbench simulate`: a simulated bench that another process drives, through a bench file written for it."""
+"""`spurbench simulate`: a simulated bench that another process drives, by a bench file written for it."""
 
 import copy
 import json

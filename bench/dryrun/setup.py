@@ -14,13 +14,16 @@ from simulators import spec
 
 
 def stand_in(bench: BenchSetup, config: InstrumentConfig) -> InstrumentConfig:
-    """A user's own class speaks a language that the simulator does not know, so a driver of ours stands in."""
+    """The simulator does not know the language of a user's own class, so a driver of ours stands in."""
     if config.driver in (*catalog.NAMES, BY_HAND):
         return config
     driver = bench.source.value.instruments[config.name].simulate_as
     if driver is None or catalog.role_of(driver) != config.role:
         choices = ", ".join(name for name in catalog.NAMES if catalog.role_of(name) == config.role)
-        cause = f"{config.name}: to simulate your own class, name the driver that stands in for it with `simulate_as`: {choices}."
+        cause = (
+            f"{config.name}: to simulate your own class, name the driver that stands in for it "
+            f"with `simulate_as`: {choices}."
+        )
         raise bench.source.error(cause, "instruments", config.name, "simulate_as")
     return replace(config, driver=driver, model="", options={})
 
@@ -106,7 +109,7 @@ def _emission(spur: SpurModel) -> spec.Emission:
 
 def _tube(pairing: Pairing, scenario: Scenario) -> spec.Tube:
     tube, carrier = pairing.tube, scenario.carrier
-    tuning = tube.tuning
+    tuning, pulse = tube.tuning, tube.pulse
 
     def voltage_v(supply: str, stated_v: float | None) -> float:
         return max(tuning.voltages_v, key=abs) if tuning and supply == tuning.supply else stated_v or 0.0
@@ -120,7 +123,7 @@ def _tube(pairing: Pairing, scenario: Scenario) -> spec.Tube:
             spec.Electrode(s.supply, voltage_v(s.supply, s.voltage_v), s.current_a or 0.0, s.warm_up_s)
             for s in tube.supplies
         ),
-        tube.pulse and spec.Pulse(tube.pulse.width_s, tube.pulse.rate_hz, carrier.rise or tube.pulse.rise_s),
+        spec.Pulse(pulse.width_s, pulse.rate_hz, carrier.rise or pulse.rise_s) if pulse else None,
         tuple(tone.generator for tone in tube.drive),
         tube.drive[0].level_dbm if tube.drive else 0.0,
         tuning.supply if tuning else "",

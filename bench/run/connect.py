@@ -125,7 +125,7 @@ def connect(
 
 
 def _supply_watch(supplies: Mapping[str, Supply]) -> Watch:
-    """For one wait on the operator: the supplies must stay as it found them. Reading feeds their watchdogs."""
+    """For one wait on the operator: the supplies must stay as they were. Reading feeds their watchdogs."""
     first: dict[str, SupplyState] = {}
 
     def watch() -> None:

@@ -188,7 +188,7 @@ class Parts:
             outside_loss_db=model.outside_loss,
             max_input_dbm=model.max_input,
             max_switching_dbm=model.max_switching if isinstance(model, InstrumentModel) else None,
-            single_mode_hz=line and (line.line().cutoff_hz, line.line().single_mode_top_hz),
+            single_mode_hz=(line.line().cutoff_hz, line.line().single_mode_top_hz) if line else None,
             shape=shape,
             steps=catalog.attenuator_abilities(config) if config and config.role == "attenuator" else None,
         )

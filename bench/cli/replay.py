@@ -1,0 +1,44 @@
+"""spurbench replay"""
+
+from typing import Annotated
+
+import typer
+
+from bench.cli import common
+from bench.errors import EXIT_STATUS, FAULT
+
+
+def command(
+    run: Annotated[
+        str, typer.Argument(metavar="RUN", help="A run's folder, or its id in the store.", show_default=False)
+    ],
+    trust_drivers: Annotated[
+        bool, typer.Option("--trust-drivers", help="Run the Python driver classes that its bench file names.")
+    ] = False,
+    store: common.Store = common.DEFAULT_STORE,
+    as_json: common.Json = False,
+) -> None:
+    """Repeat a run from its recorded traffic, and say whether the result is the same."""
+    import json
+
+    from bench.service.replay import replay
+    from bench.store.folder import find_run
+    from bench.store.result import to_json
+    from bench.terminal.console import console, plain
+    from bench.terminal.summary import show_result
+
+    replayed = replay(find_run(store, run), trust_drivers)
+    if as_json:
+        comparison = {"same": replayed.same, "differences": replayed.differences}
+        common.print_json({**json.loads(to_json(replayed.result)), "replay": comparison})
+    else:
+        show_result(replayed.result)
+    out = console(stderr=as_json)
+    if replayed.same:
+        extent = " It was interrupted, and is replayed as far as its last reading." * replayed.interrupted
+        out.print(plain(f"The replay reached the same result as the run.{extent}", "bold"), soft_wrap=True)
+    else:
+        out.print(plain("The replay DIFFERS from the run:", "bold red"))
+        for difference in replayed.differences:
+            out.print(plain(f"  - {difference}"), soft_wrap=True)
+    raise typer.Exit(EXIT_STATUS[replayed.result.verdict] if replayed.same else FAULT)
