@@ -250,6 +250,7 @@ def read_again(run: Run, fundamental: Fundamental) -> Response:
     window = whereabouts(run, plan, first)
     half_hz = (window[1] - window[0]) / 2
     near = half_hz < 100 * first.rbw_hz if not run.tube.pulse else half_hz < 5 * first.rbw_hz
+    near |= first.setting.route.receiver.by_hand and bool(run.tube.drive)
     again = read(run, plan, first.setting, window) if near else None
     if again is None or not again.found or again.level_dbm < first.level_dbm - STEADY_DB / 2:
         wide = bands.around(first.frequency_hz, half_hz)

@@ -20,6 +20,7 @@ from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding, Search
 
 ROUTE_CHANGE_S = det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S
+HAND_CHANGE_S = 120.0  # to retune a receiver and type one more reading
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
 CW_READING_SNR_DB = 38.0  # one reading then scatters by under 0.1 dB
 NULL_SNR_DB = 25.0  # where the bandwidth cannot be narrowed instead
@@ -152,7 +153,9 @@ def _legs(lane: Lane, states: _States, aims_db: Floats, allowed: np.ndarray, req
         cells = [cell for cell, _ in group]
         if not covered:
             continue
-        path = _cheapest_path(costs_s[cells], states.option)
+        by_hand = any(reach.option.setting.route.receiver.by_hand for reach in lane.reaches)
+        weight = det.SWEEP_OVERHEAD_S / HAND_CHANGE_S if by_hand else 1.0
+        path = _cheapest_path(costs_s[cells] * weight, states.option)
         for state, run in itertools.groupby(zip(cells, path, strict=True), key=lambda item: item[1]):
             own = [cell for cell, _ in run]
             band_hz = (float(lane.edges_hz[own[0]]), float(lane.edges_hz[own[-1] + 1]))

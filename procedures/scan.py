@@ -206,7 +206,8 @@ def _examine_line(
     if not explained():
         _not_seen_again(haul, seen)
     # Behind a band-pass filter the level counts only once the filter is peaked.
-    measured = leg.route.shape("bandpass") is None
+    bandpass = leg.route.shape("bandpass")
+    measured = bandpass is None or bandpass.tracking
     haul.sightings += [Sighting(line, haul.level_db(line), measured) for line in lines]
 
 
