@@ -59,7 +59,10 @@ def _level(result: Result, words: Words) -> Tile:
     if result.spurs:
         spur = max(result.spurs, key=lambda spur: spur.level_db)
         value = f"{words.number(spur.level_db)} ± {words.db(spur.error_db)}"
-        return Tile(label, value, f"{words.frequency(spur.frequency_hz)}, {kind_of(words, spur)}")
+        where = f"{words.frequency(spur.frequency_hz)}, {kind_of(words, spur)}"
+        if spur.error_db == 0:  # readings that came with no standard deviations
+            return Tile(label, words.db(spur.level_db), f"{where}; {words('error not known')}")
+        return Tile(label, value, where)
     if result.sensitivity_db is None:
         return Tile(label, NOTHING, words("no spur was measured"))
     partly = result.verdict == "aborted" or any(finding.status == "gap" for finding in result.findings)

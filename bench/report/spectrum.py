@@ -256,10 +256,15 @@ def spectrum_scene(result: Result, words: Words) -> Scene | None:
         return None
     if result.tube:
         _regions(plot, result.tube, words)
+    # An operating frequency that was never measured is not in the picture, and nor is its gap.
+    drawn_hz = {None, *(point.nominal_hz for point in result.points)}
     gaps = {
         (plot.x(finding.start_hz), plot.x(finding.stop_hz))
         for finding in result.findings
-        if finding.status == "gap" and finding.start_hz is not None and finding.stop_hz is not None
+        if finding.status == "gap"
+        and finding.operating_hz in drawn_hz
+        and finding.start_hz is not None
+        and finding.stop_hz is not None
     }
     plot.marks += [box(left - 0.7, TOP, right + 0.7, BOTTOM, GAP) for left, right in sorted(gaps)]
     _axes(plot, words)

@@ -169,6 +169,14 @@ def test_computed_readings_have_no_verdict():
     assert all(text in first for text in ("NO VERDICT", "readings taken by hand", "Strongest spurs: 3 of 3"))
 
 
+def test_an_error_of_zero_is_not_claimed():
+    result = results.computed()
+    point = replace(result.points[0], spurs=tuple(replace(spur, error_db=0.0) for spur in result.spurs))
+    page = html_bytes(replace(result, points=(point,)), "en").decode()
+    assert "error not known" in page
+    assert "± 0.0" not in page
+
+
 def test_a_crowded_page_one_stays_one_page_and_a_huge_text_is_kept():
     result = results.crowded(results.HOSTILE * 8)
     result = replace(result, points=result.points[:2], damage=("word " * 3000 + "last",), customer="x" * 9000)
