@@ -57,7 +57,7 @@ def line_response(shot: Shot, index: int) -> Response:
         return Response(
             shot.setting, middle_hz, level_dbm, shot.span_hz / 2, shot.rbw_hz, shot.at_s, found=False
         )
-    if shot.bin_hz < shot.rbw_hz / 8 and not shot.setting.route.receiver.by_hand:
+    if shot.bin_hz < shot.rbw_hz / 8 and not (shot.pulse or shot.setting.route.receiver.by_hand):
         at_hz, level_dbm = _top_of_line(shot, index)
     level_dbm = _less_noise_dbm(level_dbm, noise_dbm)
     return Response(

@@ -142,7 +142,9 @@ def _measure(
 
             conduct(prepared, connection, recorder, state, begin)
             if connection.simulation:
-                damage = tuple(connection.simulation.state()["damage"])
+                last = connection.simulation.state()
+                recorder.event("simulator", state=last)
+                damage = tuple(last["damage"])
     except Exception as error:
         state.aborts.append(abort_finding(error))
     return replace(result_so_far(prepared, base, state, state.aborts), damage=damage)

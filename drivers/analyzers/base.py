@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from drivers.base import Driver, digits
 from drivers.config import InstrumentConfig
-from drivers.errors import ReadBackError, RefusedError
+from drivers.errors import ReadBackError, RefusedError, StateLostError
 from drivers.roles import AnalyzerAbilities, Clock, Floats, Sweep, Trace
 from drivers.transport import Links
 
@@ -19,6 +19,7 @@ _BEYOND_DBM = 1e30  # only a sentinel is out there
 
 class AnalyzerDriver(Driver, ABC):
     widest_vbw_hz: ClassVar[float]
+    _alignment: Literal["unknown", "held", "lost"] = "unknown"
 
     def __init__(self, config: InstrumentConfig, links: Links, clock: Clock) -> None:
         super().__init__(config, links, clock)
@@ -34,6 +35,17 @@ class AnalyzerDriver(Driver, ABC):
         """Reset, with the attenuation in the same message."""
 
     @abstractmethod
+    def apply_standing(self) -> None:
+        """Send the settings that every sweep shares, and read them back."""
+
+    @abstractmethod
+    def confirm_standing(self) -> None:
+        """Raise ReadBackError unless they still hold."""
+
+    @abstractmethod
+    def run_alignment(self) -> None: ...
+
+    @abstractmethod
     def write_attenuation(self, attenuation_db: float) -> None: ...
 
     @abstractmethod
@@ -44,7 +56,27 @@ class AnalyzerDriver(Driver, ABC):
     def acquire(self, sweep: Sweep) -> tuple[Floats, bool]:
         """Sweep once. Returns the levels and whether the input was overloaded."""
 
+    def restore(self) -> None:
+        self.write_attenuation(self.attenuation_db)
+        if self._alignment == "held":
+            try:
+                self.confirm_standing()
+            except ReadBackError:
+                self._alignment = "lost"
+        self.apply_standing()
+
+    def align(self) -> None:
+        self._alignment = "unknown"
+
+        def exchange() -> None:
+            self.run_alignment()
+            self.restore()
+
+        self.repeat(exchange)
+        self._alignment = "held"
+
     def prepare(self) -> None:
+        self._alignment = "unknown"
         self.attenuation_db = self.can.attenuations_db[-1]
 
         def exchange() -> None:
@@ -63,7 +95,11 @@ class AnalyzerDriver(Driver, ABC):
     def sweep(self, sweep: Sweep) -> Trace:
         self._require_possible(sweep)
         self.attenuation_db = max(self.attenuation_db, sweep.attenuation_db)
-        return self.repeat(lambda: self._sweep(sweep))
+        trace = self.repeat(lambda: self._sweep(sweep))
+        # Settings can be put back under RF, but an alignment cannot, and the stated σ rests on it.
+        if self._alignment == "lost":
+            raise StateLostError(self.name, "it restarted and lost its alignment. Align it again with RF off")
+        return trace
 
     def vbw_for(self, rbw_hz: float) -> float:
         """Three times the RBW or more, so that the video filter does not lower a pulse."""

@@ -47,25 +47,20 @@ class Hp8560(AnalyzerDriver):
     def preset(self) -> None:
         self._run(f"IP;AT {digits(self.attenuation_db)}", _PRESET_S)
 
-    def restore(self) -> None:
-        self.write_attenuation(self.attenuation_db)
+    def apply_standing(self) -> None:
         self._send(_STANDING)
-        self._confirm_standing()
+        self.confirm_standing()
         self.confirm("the scale in dB", 10.0, self._ask("LG?"), 0.0)
 
-    def align(self) -> None:
-        def exchange() -> None:
-            self._run("ADJALL", ALIGN_S)
-            self.restore()
-
-        self.repeat(exchange)
+    def run_alignment(self) -> None:
+        self._run("ADJALL", ALIGN_S)
 
     def write_attenuation(self, attenuation_db: float) -> None:
         self._send(f"AT {digits(attenuation_db)}")
         self.confirm("the attenuation in dB", attenuation_db, self._ask("AT?"), 0.01)
 
     def configure(self, sweep: Sweep) -> Sweep:
-        self._confirm_standing()
+        self.confirm_standing()
         start, stop = f"FA {digits(sweep.start_hz)} HZ", f"FB {digits(sweep.stop_hz)} HZ"
         reference = f"RL {digits(round(sweep.reference_dbm, 1))}"
         # The start goes twice, since the old stop may hold it back.
@@ -92,11 +87,11 @@ class Hp8560(AnalyzerDriver):
         self._run("TS", 2 * (sweep.time_s or 0.0) + 1.0)
         reply = self.link.query("TDF P;TRA?", _TRANSFER_S)
         levels_dbm = np.array([self.raw_number(level.strip()) for level in reply.split(",")])
-        self._confirm_standing()  # a restart on the way would have given another sweep's trace
+        self.confirm_standing()  # a restart on the way would have given another sweep's trace
         # It has no overload flag either, and its trace stops at the top of the screen.
         return levels_dbm, bool(levels_dbm.max() >= sweep.reference_dbm - 0.01)
 
-    def _confirm_standing(self) -> None:
+    def confirm_standing(self) -> None:
         for query, wanted in _STANDING_REPLIES.items():
             if not (found := self.link.query(query)).isalpha():
                 raise self.unreadable(found, wanted)

@@ -39,19 +39,17 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
     def preset(self) -> None:
         self.ask(*self.preset_commands, *self._attenuate(self.attenuation_db), "*OPC?", extra_s=_PRESET_S)
 
-    def restore(self) -> None:
-        self.write_attenuation(self.attenuation_db)
+    def confirm_standing(self) -> None:
+        self.confirm_table(self._table, self.ask(":ABOR", *queries(self._table)))
+
+    def apply_standing(self) -> None:
         self.ask(":ABOR")  # a sweep may still be running from before a time-out
         self._table = self.apply(self.standing, self.optional)
 
-    def align(self) -> None:
-        def exchange() -> None:
-            (result,) = self.ask("*CAL?", extra_s=ALIGN_S)
-            if self.number(result) != 0:
-                raise RefusedError(self.name, f"its self-alignment failed with code {result}")
-            self.restore()
-
-        self.repeat(exchange)
+    def run_alignment(self) -> None:
+        (result,) = self.ask("*CAL?", extra_s=ALIGN_S)
+        if self.number(result) != 0:
+            raise RefusedError(self.name, f"its self-alignment failed with code {result}")
 
     def write_attenuation(self, attenuation_db: float) -> None:
         self._held = {}  # it may move the reference level

@@ -94,6 +94,18 @@ class TestAnalyzer:
             bench["attenuator"].set_attenuation(30)
             assert not bench["analyzer"].sweep(replace(SWEEP, attenuation_db=10)).overload
 
+    def test_after_a_restart_it_gives_no_trace_until_it_is_aligned_again(self, family):
+        with rig("analyzer", family, [Fault("restart", 1, "analyzer", after_tube_on=True)]) as bench:
+            bench["analyzer"].prepare()
+            bench["analyzer"].align()
+            bench.energise()
+            for _ in range(2):
+                with pytest.raises(StateLostError, match="alignment"):
+                    bench.level_dbm()
+            bench["generator"].output_off()
+            bench["analyzer"].align()
+            assert bench.level_dbm() < -50
+
 
 @every("power_meter")
 class TestPowerMeter:

@@ -72,11 +72,10 @@ def work(role, family, faults, tap=None):
             tap({"at": role, "started": True})
         try:
             WORK[role](bench)
+            if role != "supply":
+                assert bench.level_dbm() == pytest.approx(CARRIER_DBM, abs=1.0)
         except InstrumentError as error:
             return error
-        if role != "supply":
-            # A restart also undoes an analyzer's alignment.
-            assert bench.level_dbm() == pytest.approx(CARRIER_DBM, abs=1.0)
     return None
 
 
