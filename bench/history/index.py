@@ -83,11 +83,13 @@ def consult(
                 _copy_into(db, path)
             _lock(db)
             _prepare(db, rebuild)
-            answer = ask(Index(store, db, refresh(store, db, notify)))
-            # The answer stands even if the disk is full.
-            with contextlib.suppress(sqlite3.Error):
-                db.execute("COMMIT")
-            return answer
+            index = Index(store, db, refresh(store, db, notify))
+            try:
+                return ask(index)
+            finally:
+                # A mistyped question keeps the refresh, and an answer stands even if the disk is full.
+                with contextlib.suppress(sqlite3.Error):
+                    db.execute("COMMIT")
 
     # Damage inside a row shows only when its text is decoded.
     damage = (sqlite3.Error, ValueError, TypeError, LookupError)
