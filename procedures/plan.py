@@ -20,7 +20,7 @@ from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding, Search
 
 ROUTE_CHANGE_S = det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S
-HAND_CHANGE_S = 120.0  # to retune a receiver and type one more reading
+HAND_CHANGE_S = 45.0  # to retune a receiver and type one more reading
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
 CW_READING_SNR_DB = 38.0  # one reading then scatters by under 0.1 dB
 NULL_SNR_DB = 25.0  # where the bandwidth cannot be narrowed instead
