@@ -52,7 +52,7 @@ def _bench_text(prepared: Prepared, simulation: Simulation, speed: float) -> str
     units = {"temperature": " °C", "humidity": " %", "pressure": " Pa"}
     data["simulation"] = {
         "speed": speed,
-        "tube": configs[HANDS].address if HANDS in configs else None,
+        **({"tube": configs[HANDS].address} if HANDS in configs else {}),
         "conditions": {
             key: f"{value}{units.get(key, '')}" for key, value in conditions.items() if value is not None
         },

@@ -141,9 +141,7 @@ def plan_calibration(request: CalibrationRequest) -> CalibrationPlan:
     receiver = routes[0].receiver
     own_meter = receiver.name if receiver.role == "power_meter" else ""
     meter_name = _choose(bench, "power_meter", "--meter", request.meter or own_meter, wanted_hz)
-    meter = Parts(bench.source, Path).receiver(
-        bench.source.value.instruments[meter_name], bench.configs[meter_name]
-    )
+    meter = Parts.receiver(bench.source.value.instruments[meter_name], bench.configs[meter_name])
     generator = _choose(bench, "generator", "--generator", request.generator, wanted_hz)
     limits |= {meter.name: meter.range_hz, generator: bench.configs[generator].range_hz or EVERYWHERE}
     band_hz = bands.overlap(*limits.values())

@@ -5,6 +5,7 @@ A signal, a deadline, a full disk or a kill is not: such a run is replayed as fa
 """
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +22,7 @@ from bench.run.signals import Stopped
 from bench.service.stored import StoredRun, load_stored
 from bench.store.journal import TRAFFIC
 from bench.store.result import Result, to_json
+from drivers.base import NUMBER
 from drivers.errors import InstrumentError
 from drivers.manual.record import OPERATOR, RecordedOperator, alike
 from drivers.roles import Trace
@@ -42,6 +44,20 @@ class Replayed:
     @property
     def same(self) -> bool:
         return not self.differences
+
+
+class _Command(str):
+    """A recorded message. It equals one whose numbers differ as two computers' arithmetic may."""
+
+    __hash__ = str.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, str) and (str.__eq__(self, other) or alike(_split(self), _split(other)))
+
+
+def _split(message: str) -> list[str | float]:
+    parts = re.split(f"({NUMBER})", message)
+    return [float(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 @dataclass
@@ -107,7 +123,11 @@ def _prepared(stored: StoredRun) -> Prepared:
 
 def _connection(stored: StoredRun, prepared: Prepared) -> Connection:
     try:
-        record = Replay(event for event in stored.traffic if OPERATOR not in event)
+        record = Replay(
+            {**event, "write": _Command(event["write"])} if "write" in event else event
+            for event in stored.traffic
+            if OPERATOR not in event
+        )
         operator = RecordedOperator(event for event in stored.traffic if OPERATOR in event)
     except (ReplayError, TypeError, AttributeError) as error:
         raise InputError(f"is damaged: {error}.", stored.folder / TRAFFIC) from None

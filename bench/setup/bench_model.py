@@ -28,6 +28,7 @@ from drivers.catalog import BY_HAND
 from drivers.config import InstrumentConfig
 from drivers.manual.appendix import ListedType, find_type
 from drivers.roles import Role
+from procedures.levels import COVERAGE
 
 Sigma = Annotated[Decibels, Field(ge=0)]
 Position = Annotated[Integer, Field(ge=1)]
@@ -166,6 +167,9 @@ def _listed_figures(listed: ListedType) -> dict[str, Any]:
     }
     if listed.most_w:
         figures["max_input"] = 10 * math.log10(listed.most_w) + 30
+    if listed.errors_db:
+        # A bench file serves CW and pulsed tubes alike, so it gets the larger of their errors.
+        figures["sigma"] = max(listed.errors_db) / COVERAGE
     if listed.bandwidths_khz:
         figures["bandwidths"] = [each * 1e3 for each in listed.bandwidths_khz]
     if listed.least_w:

@@ -54,9 +54,7 @@ _REQUIRED = {
 
 
 class Parts:
-    def __init__(self, source: Loaded[BenchModel], locate: Locate, pulsed: bool = True) -> None:
-        """`pulsed` chooses between the two errors that appendix 2 states for a receiver."""
-        self._pulsed = pulsed
+    def __init__(self, source: Loaded[BenchModel], locate: Locate) -> None:
         self._source = source
         self._locate = locate
         self.files: dict[str, Path] = {}  # by the name written in the bench file
@@ -91,15 +89,10 @@ class Parts:
                 f"{name}: a {config.role} has no use for `{key}`. Remove it.", *where, key
             )
         for key in _REQUIRED.get(config.role, ()):
-            if (self._sigma_db(model) if key == "sigma" else getattr(model, key)) is None:
+            if getattr(model, key) is None:
                 unlisted = f" Appendix 2 gives none for {model.listed.name}." if model.listed else ""
                 raise self._source.error(f"{name}: a {config.role} needs `{key}`.{unlisted}", *where)
         return config
-
-    def _sigma_db(self, model: InstrumentModel) -> float | None:
-        if model.sigma is None and model.listed and model.listed.errors_db:
-            return model.listed.errors_db[self._pulsed] / COVERAGE
-        return model.sigma
 
     def _file(self, name: str, *where: str | int) -> Path:
         path = self._locate(name)
@@ -223,7 +216,8 @@ class Parts:
             tracking,
         )
 
-    def receiver(self, model: InstrumentModel, config: InstrumentConfig) -> Receiver:
+    @staticmethod
+    def receiver(model: InstrumentModel, config: InstrumentConfig) -> Receiver:
         assert (
             config.role in ("analyzer", "power_meter", "counter")
             and model.range
@@ -246,7 +240,7 @@ class Parts:
             max_input_dbm=model.max_input,
             max_level_dbm=top_dbm if model.max_level is None else model.max_level,
             noise_dbm=noise,
-            sigma_db=self._sigma_db(model) or 0.0,
+            sigma_db=model.sigma or 0.0,
             sigma_gain_db=model.sigma_gain or 0.0,
             frequency_error=(1e-4 if by_hand else 1e-6)
             if model.frequency_error is None

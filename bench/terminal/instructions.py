@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bench.files.text import printable
 from drivers.manual.instruments import WHOLE_TUBE
 from drivers.manual.requests import Step
-from procedures.messages import band, hz
+from procedures.messages import band, duration, hz
 
 
 def _words(step: Step) -> str:
@@ -23,7 +23,7 @@ def _words(step: Step) -> str:
         "track": "from now on, tune it together with the receiver and peak it on every response",
         "span": f"look over {band(value, step.upper)}",
         "bandwidth": f"bandwidth {hz(value)}",
-        "sweep_time": f"take at least {value:.3g} s over the span, or pulses are missed",
+        "sweep_time": f"take at least {duration(max(value, 0.1))} across it",
         "level": f"level {value:g} dBm",
         "voltage": f"voltage {value:g} V",
         "current_limit": f"current limit {value:g} A",

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from bench.files.text import printable
+from bench.run.ending import RUN
 from bench.terminal import entries
 from bench.terminal.instructions import instructions
 from bench.terminal.keyboard import keyboard_of
@@ -18,7 +19,7 @@ from drivers.roles import Sweep
 from drivers.transport import Pulse
 from procedures.bands import around
 from procedures.layout import Receiver
-from procedures.messages import db, duration, hz, say
+from procedures.messages import Message, db, duration, hz, say
 from procedures.metering import dbm
 from procedures.run import WATCH_PERIOD_S, Abort
 
@@ -41,10 +42,6 @@ GREETING = (
 )
 
 
-class _Stop(Exception):
-    """The operator said so, or is not there."""
-
-
 class _Redo(Exception):
     """The reading is to be typed again from its start."""
 
@@ -53,7 +50,7 @@ class TerminalOperator:
     def __init__(self, receivers: Mapping[str, Receiver] | None = None, pulse: Pulse | None = None) -> None:
         self._receivers = receivers or {}
         self._pulse = pulse
-        self._gone = ""  # why nobody is there
+        self._gone: Message | None = None  # why nobody is there
         self._prompts = 0
         self._noises: list[tuple[str, Sweep, float]] = []
         self._watch: Callable[[], None] = lambda: None
@@ -78,18 +75,19 @@ class TerminalOperator:
             else:
                 self._choose("Press Enter when done:", ("", *YES))
             return Answer()
-        except _Stop as stop:
+        except Abort as stop:
             if request.switches_off:
-                name = request.steps[-1].instrument
-                raise InstrumentError(name, f"it is switched by hand, and {stop}") from None
-            raise Abort("run", say("The run was stopped: {cause}.", cause=stop)) from None
+                raise InstrumentError(
+                    request.steps[-1].instrument, f"it is switched by hand. {stop}"
+                ) from None
+            raise
 
     def _say(self, text: str) -> None:
         try:
             sys.stderr.write(text)
             sys.stderr.flush()
         except (OSError, ValueError):
-            self._gone = "the operator's terminal has closed"
+            self._gone = say("The operator's terminal has closed.")
 
     def _line(self, prompt: str) -> str:
         self._say(f"   {printable(prompt)} ")
@@ -103,14 +101,14 @@ class TerminalOperator:
             line = keyboard_of(sys.stdin).line(POLL_S)
             if line:
                 if line.strip().casefold() in ABORT:
-                    raise _Stop("the operator typed abort")
+                    raise Abort(RUN, say("The operator typed abort."))
                 return line.strip()
             if line == "":
-                self._gone = "the operator's input has ended"
+                self._gone = say("The operator's input has ended.")
             elif time.monotonic() > until_s:
-                self._gone = f"the operator gave no answer for {duration(self._patience_s)}"
+                self._gone = say("The operator gave no answer for {time}.", time=duration(self._patience_s))
         self._say("\n")
-        raise _Stop(self._gone)
+        raise Abort(RUN, self._gone)
 
     def _choose(self, prompt: str, words: tuple[str, ...]) -> str:
         while (word := self._line(prompt).casefold()) not in words:

@@ -15,6 +15,7 @@ from drivers.roles import AnalyzerAbilities, Floats, Sweep, Trace
 
 NOISE_TOP_DB = 8.0  # what the eye takes for the top of the noise, over its mean power
 MOST_POINTS = 10001
+SLOW_S = 2.0  # nobody crosses a span in less
 
 
 def median_over_mean_db(samples: float) -> float:
@@ -85,12 +86,13 @@ class HandAnalyzer(HandInstrument):
             Step(self.name, "span", sweep.start_hz, sweep.stop_hz),
             Step(self.name, "bandwidth", sweep.rbw_hz),
         ]
-        if sweep.time_s:
-            tuning.append(Step(self.name, "sweep_time", sweep.time_s))
         rises = sweep.attenuation_db > self._attenuation_db
         attenuation = self._attenuate(sweep.attenuation_db)
         self.desk.add(*(attenuation + tuning if rises else tuning + attenuation))
-        seen = self.desk.ask(Question(self.name, "screen", sweep=sweep, pulsed=bool(sweep.time_s)))
+        # Tuned faster than its filter can follow, or than the pulses come, it shows a spur too low.
+        least_s = max(sweep.time_s or 0.0, (sweep.stop_hz - sweep.start_hz) / sweep.rbw_hz**2)
+        pace = [Step(self.name, "sweep_time", least_s)] if sweep.time_s or least_s >= SLOW_S else []
+        seen = self.desk.ask(Question(self.name, "screen", sweep=sweep, pulsed=bool(sweep.time_s)), *pace)
         sweep = replace(sweep, time_s=None)  # nobody timed it
         if seen.overload:
             # At the top of any scale, so that attenuation is added rather than the scale moved.

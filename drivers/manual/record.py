@@ -32,7 +32,7 @@ def alike(one: object, other: object) -> bool:
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(alike(one[key], other[key]) for key in one)
     if isinstance(one, float | int) and isinstance(other, float | int):
-        return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-6)
+        return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-6)
     return one == other
 
 
