@@ -25,10 +25,10 @@ def command(
     from bench.campaign.check import check
     from bench.campaign.conduct import conduct_campaign
     from bench.campaign.file import load_campaign
+    from bench.campaign.stop import unattended_stop
     from bench.campaign.terminal import record_document, show_record, warn_of_alarms
-    from bench.run.signals import Stop
 
-    with Stop().installed() as stop:
+    with unattended_stop() as stop:
         record = conduct_campaign(check(load_campaign(file), store, dry_run), stop, seed=seed)
     try:
         if as_json:

@@ -45,13 +45,13 @@ def serve(
     """Stay up, and run the campaign at each of its times."""
     from bench.campaign.check import check
     from bench.campaign.file import load_campaign
-    from bench.run.signals import Stop
+    from bench.campaign.stop import unattended_stop
     from bench.schedule import serve as serving
     from bench.schedule.dispatch import Dispatcher
     from bench.schedule.plan import plan_of
 
     max_runs = 1 if once else max_runs
-    with Stop().installed() as stop:
+    with unattended_stop() as stop:
         campaign = load_campaign(file)
         plan = plan_of(campaign)
         check(campaign, store, dry_run)
@@ -136,10 +136,10 @@ def fire(
     as_json: common.Json = False,
 ) -> None:
     """Run the campaign if it is due now, and record missed nights. Exported timers call this."""
-    from bench.run.signals import Stop
+    from bench.campaign.stop import unattended_stop
     from bench.schedule import serve as serving
 
-    with Stop().installed() as stop:
+    with unattended_stop() as stop:
         dispatcher = serving.dispatcher_for_timer(file, store, dry_run)
         serving.fire(dispatcher, stop)
     if as_json:

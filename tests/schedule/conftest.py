@@ -1,0 +1,1 @@
+from tests.campaign.conftest import lab  # noqa: F401
