@@ -180,9 +180,10 @@ class TerminalOperator:
         error = receiver.frequency_error if receiver else 0.0
         slack_hz = error * sweep.stop_hz + sweep.rbw_hz
         within_hz = (sweep.start_hz - slack_hz, sweep.stop_hz + slack_hz)
+        fineness = hz(float(f"{slack_hz:.1g}"))
         what = "the top of each main lobe" if question.pulsed else "every peak"
         peaks = self._entry(
-            f"{name}: {what}, as `frequency level; ...` to ±{hz(slack_hz, 1)}, or none:",
+            f"{name}: {what}, as `frequency level; ...` to ±{fineness}, or none:",
             lambda text: entries.peaks(text, within_hz, top_dbm),
         )
         doubts = [doubt for _, level_dbm in peaks for doubt in self._over_rating(name, level_dbm)]
