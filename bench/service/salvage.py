@@ -3,7 +3,6 @@
 import difflib
 import re
 import tempfile
-import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +26,7 @@ from procedures.tube import SupplyStep
 M = TypeVar("M", bound=BaseModel)
 
 ROLES = ("supply", "generator", "attenuator")
+STRAY = "an instrument that may be a supply"
 _ESSENTIAL = ("driver", "address", "channel", "commands", "sections", "maximum")
 _SECTIONS = ("instruments", "visa", "simulation", "stations", "supplies", "drive")
 
@@ -67,8 +67,9 @@ def _read(path: Path, model: type[BaseModel]) -> dict[str, Any]:
             whole = _parsed(block) if fold(key) in _SECTIONS else {}
             if whole is None and fold(key) == "instruments":
                 whole = {key: {}}
-                body = re.sub(r"^\s*#.*\n", "", block.partition("\n")[2] + "\n", flags=re.MULTILINE)
-                for name, entry in _blocks(textwrap.dedent(body)):
+                body = re.sub(r"^\s*(#.*)?\n", "", block.partition("\n")[2] + "\n", flags=re.MULTILINE)
+                margin = body[: len(body) - len(body.lstrip())]
+                for name, entry in _blocks(re.sub(f"^{margin}", "", body, flags=re.MULTILINE)):
                     if (own := _parsed(entry)) and name not in whole[key]:
                         whole[key].update(own)
                     else:
@@ -152,6 +153,8 @@ def salvage_bench(path: Path) -> SalvagedBench:
         except ValueError as error:
             if (role := _role(entry)) in ROLES:
                 bench.roles[name], bench.unusable[name] = role, str(error)
+    if len(re.findall(r"^[^#\n]*\bdriver:", read_text(path, YAML_BYTES), re.MULTILINE)) > len(entries):
+        bench.roles[STRAY], bench.unusable[STRAY] = "supply", "it is not directly under `instruments`"
     for entry in _mapping(data, "stations").values():
         if isinstance(entry, dict):
             bench.renamings.append(_as_far_as_valid(StationModel, entry).supplies)

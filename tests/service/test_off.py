@@ -44,6 +44,7 @@ def test_it_works_while_a_run_holds_the_locks(spurbench, live):
         ("watchdog: 60 s", "watchdog: soon"),
         ("watchdog: 60 s", "watchdog: 0.5 s\n    colour: red"),
         ("max_input: 1 W", "max_input: lots"),
+        ("    model: N9030B", "\tmodel: N9030B"),
     ],
 )
 def test_unrelated_mistakes_do_not_hold_it_up(spurbench, live, tmp_path, old, new):
@@ -69,6 +70,13 @@ def test_a_supply_that_cannot_be_reached_is_loud_and_stops_nothing_else(spurbenc
     status, _, err = spurbench("off", live.tube, "--bench", live.bench)
     assert (status, sorted(live.switched("off")), live.attenuation_db()) == (4, ["GEN", "anode"], 121)
     assert "NOT CONFIRMED OFF" in err and "heater" in err
+
+
+def test_an_entry_in_the_wrong_place_is_not_overlooked(spurbench, live):
+    live.edit(lambda entries: entries["SA"].update(spare={"driver": "fug"}))
+    status, _, err = spurbench("off", "--bench", live.bench)
+    assert (status, "may be a supply" in err) == (4, True)
+    assert_safe(live)
 
 
 def test_a_silent_generator_does_not_delay_the_supplies(spurbench, tmp_path):
