@@ -1,6 +1,7 @@
 import shutil
 import threading
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
@@ -12,7 +13,7 @@ from bench.run.execute import execute
 from bench.run.prepare import prepare
 from bench.run.signals import Stop
 from bench.service.replay import replay
-from benchmarks.trial import Case, Notes
+from benchmarks.trial import Case
 from configs import example_folder
 from procedures.run import Abort
 from tests.manual.person import typed
@@ -94,7 +95,7 @@ def test_a_served_bench_has_its_own_operator(tmp_path, monkeypatch):
         served = replace(request, bench=tmp_path / "sim/bench.yaml", dry_run=False, scenario=None)
         prepared, state = prepare(served), Conduct()
         with connect(prepared.bench, prepared.pairing, None) as connection:
-            conduct(prepared, connection, Notes(), state, lambda: None)
+            conduct(prepared, connection, Mock(), state, lambda: None)
     finally:
         stop.signal_name = "done"
         server.join()
