@@ -92,7 +92,7 @@ def _at_entry(campaign: Campaign, index: int, error: InputError) -> InputError:
     entry = campaign.model.runs[index]
     files = {"tube": entry.tube, "bench": entry.bench, "scenario": entry.scenario}
     at_fault = [key for key, name in files.items() if name and campaign.path(name) == error.file]
-    return campaign.source.error(f"run {index + 1}: {error}", "runs", index, *at_fault[:1])
+    return campaign.source.error(f"entry {index + 1}: {error}", "runs", index, *at_fault[:1])
 
 
 def _conflicts(campaign: Campaign, runs: dict[int, Prepared]) -> list[InputError]:
@@ -108,7 +108,7 @@ def _conflicts(campaign: Campaign, runs: dict[int, Prepared]) -> list[InputError
         for earlier in distinct.values():
             if earlier != index and (cause := conflict(runs[earlier], run)):
                 found.append(
-                    campaign.source.error(f"runs {earlier + 1} and {index + 1}: {cause}", "runs", index)
+                    campaign.source.error(f"entries {earlier + 1} and {index + 1}: {cause}", "runs", index)
                 )
                 break
     return found

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Literal, Self
 
@@ -12,9 +13,10 @@ from bench.campaign.timetable import instant, now
 from bench.errors import InputError
 from bench.files.fields import Duration, FileModel, Integer, Text
 from bench.files.headings import is_unit_of
+from bench.files.limits import TABLE_BYTES
 from bench.files.quantities import parse_date, parse_quantity
-from bench.files.sheet import Row, load, open_sheet
-from bench.files.text import quote
+from bench.files.sheet import Row, open_sheet
+from bench.files.text import quote, read_text
 from bench.files.units import Kind
 from bench.files.yamlfile import load_yaml
 from procedures.messages import duration
@@ -90,6 +92,10 @@ def _value(name: str, text: str, unit: str = "") -> float:
 
 
 def _moment(text: str, zone: dt.tzinfo) -> dt.datetime:
+    if re.fullmatch(r"\d{10}(?:\.\d+)?", text.strip()):
+        return dt.datetime.fromtimestamp(float(text), dt.UTC)
+    if re.fullmatch(r"\d{5}\.\d+", text.strip()):  # a spreadsheet's days
+        text = str(dt.datetime(1899, 12, 30) + dt.timedelta(days=float(text)))
     try:
         stamp = dt.datetime.fromisoformat(text.strip())
     except ValueError:
@@ -121,7 +127,11 @@ def _heading_unit(heading: str, kind: Kind) -> str:
 def _from_table(
     path: Path, names: Sequence[str], zone: dt.tzinfo
 ) -> tuple[dict[str, float], dt.datetime | None]:
-    rows = open_sheet(path, load(path)).rows
+    content = read_text(path, TABLE_BYTES)
+    # The space between a date and its time would pass for the delimiter.
+    if re.search(r"\d\t[-+\d]", content[-1000:]):
+        content = f"sep=\t\n{content}"
+    rows = open_sheet(path, content).rows
     header = next((cells for _, cells in rows if set(_columns(cells)) >= set(names)), None)
     if header is None:
         raise ValueError(f"no row of headings names {', '.join(names)}.")
@@ -129,6 +139,9 @@ def _from_table(
     if twice := [name for name in names if len(columns[name]) > 1]:
         raise ValueError(f"it has several columns of {twice[0]}.")
     first = last = next(rows, None)
+    if first and not re.search(r"\d", "".join(first[1])):  # a row of units
+        header = [f"{name} {unit}".strip() for name, unit in zip_longest(header, first[1], fillvalue="")]
+        first = last = next(rows, None)
     for row in rows:
         last = row
     if first is None or last is None:
@@ -142,7 +155,7 @@ def _from_table(
 
     newest = max(last, first, key=moment) if "time" in columns else last
     if len(newest[1]) > len(header):
-        raise ValueError(f"line {newest[0]} has more cells than there are headings.")
+        raise ValueError("its newest row has more cells than there are headings.")
     values = {}
     for name in names:
         at = columns[name][0]

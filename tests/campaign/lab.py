@@ -100,5 +100,4 @@ class Lab:
         options = ["--bench", files[1], "--scenario", files[2], "--dir", files[3], "--speed", speed]
         with process("simulate", files[0], *options):
             wait_for((files[3] / "bench.yaml").exists)
-            self.write("served/bench.yaml", self.read("served/bench.yaml").replace("  tube: null\n", ""))
             yield lambda: json.loads(self.read("served/state.json"))["tube_on"]

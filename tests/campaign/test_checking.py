@@ -51,9 +51,9 @@ def test_every_mistake_is_named_with_both_files_before_any_run(lab):
     status, document = lab.run("--dry-run")
     lines = document["error"].splitlines()
     assert status == 2 and not lab.store.exists()
-    assert re.search(r"night.yaml:3: run 2: .*typo.yaml:7: .*'power'", lines[0])
-    assert re.search(r"night.yaml:4: run 3: .*tube.yaml.*hot", lines[1])
-    assert re.search(r"night.yaml:5: run 4: .*no.yaml: there is no such file", lines[2])
+    assert re.search(r"night.yaml:3: entry 2: .*typo.yaml:7: .*'power'", lines[0])
+    assert re.search(r"night.yaml:4: entry 3: .*tube.yaml.*hot", lines[1])
+    assert re.search(r"night.yaml:5: entry 4: .*no.yaml: there is no such file", lines[2])
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_mistake_in_the_campaign_file_has_its_line(lab, top, cause):
 )
 def test_two_tubes_need_something_that_selects_them(mistakes, first, second, bench, refused):
     found = mistakes(entry("1", f"station: {first} "), entry("2", f"station: {second} ", bench))
-    assert "night.yaml:3: runs 1 and 2" in found and "nothing selects" in found if refused else found == ""
+    assert "night.yaml:3: entries 1 and 2" in found and "nothing selects" in found if refused else found == ""
 
 
 def test_one_tube_by_two_methods_is_one_tube_but_another_type_is_not(lab, mistakes):
@@ -108,7 +108,7 @@ def test_one_tube_by_two_methods_is_one_tube_but_another_type_is_not(lab, mistak
 def test_a_real_campaign_needs_its_confirmations(mistakes):
     assert "section 4" in mistakes(entry(), top="")
     found = mistakes(entry(), entry(more="conditions: {rf_safety: no}"))
-    assert "run 2" in found and "RF exposure" in found and "run 1" not in found
+    assert "entry 2" in found and "RF exposure" in found and "entry 1" not in found
 
 
 def test_a_hand_operated_bench_is_refused(lab, mistakes):

@@ -26,6 +26,7 @@ def from_file(folder, name, text, encoding="utf-8"):
     [
         ("c.yaml", "temperature: 22,5 °C\nhumidity: 51 %\npressure: 100.1 kPa\nbattery: ok", "utf-8"),
         ("c.csv", HEADINGS + "{old},19,60,990\n{now},22.5,51,1001\n", "utf-8-sig"),
+        ("c.tsv", "Time\tTemp\tRH\tPressure\n\t°C\t%\thPa\n{now:%Y-%m-%d %H:%M}\t22.5\t51\t1001\n", "utf-8"),
         ("c.csv", HEADINGS + "{now},22.5,51,1001\n{old},19,60,990\n", "utf-16"),
         (
             "c.txt",
