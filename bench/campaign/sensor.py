@@ -140,7 +140,8 @@ def _from_table(
         raise ValueError(f"it has several columns of {twice[0]}.")
     first = last = next(rows, None)
     if first and not re.search(r"\d", "".join(first[1])):  # a row of units
-        header = [f"{name} {unit}".strip() for name, unit in zip_longest(header, first[1], fillvalue="")]
+        pairs = zip_longest(header, first[1], fillvalue="")
+        header = [f"{name} {unit.strip('-')}".strip() for name, unit in pairs]
         first = last = next(rows, None)
     for row in rows:
         last = row
