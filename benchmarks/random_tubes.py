@@ -77,7 +77,7 @@ def _bench(family: str, rng: random.Random) -> Case:
 
 
 def _spurs(case: Case, rng: random.Random) -> list[Document]:
-    """Hard places and hard levels come often. Spurs are kept far enough apart for the receiver to part them."""
+    """Hard places and hard levels come often. Spurs lie far enough apart for the receiver."""
     nominal_hz = float(case.tube["frequencies"][0].split()[0]) * 1e9
     sensitivity_db = float(case.tube["sensitivity"].split()[0])
     cutoff_hz, top_hz = _LINES_HZ["twt" if case.example == "magnetron" else case.example]

@@ -114,14 +114,17 @@ def main() -> None:
         )
     print(*tallies["all"].remarks, sep="\n")
     print(
-        "\nTubes                   Runs  Spurs  Found  False  In error  Worst, dB  Pass  Fail  Other  False pass  Damage"
+        "\nTubes                   Runs  Spurs  Found  False  In error  Worst, "
+        "dB  Pass  Fail  Other  False pass  Damage"
     )
     for family in (name for name in (*FAMILIES, "all") if name in tallies):
         tally = tallies[family]
         n = tally.counts
         print(
-            f"{family:<23}{n['runs']:>5}{n['spurs']:>7}{n['found']:>7}{n['false']:>7}{tally.share('within', 'found'):>10.1%}"
-            f"{tally.worst_db:>11.2f}{n['pass']:>6}{n['fail']:>6}{n['inconclusive'] + n['aborted']:>7}{n['false pass']:>12}{n['damage']:>8}"
+            f"{family:<23}{n['runs']:>5}{n['spurs']:>7}{n['found']:>7}{n['false']:>7}"
+            f"{tally.share('within', 'found'):>10.1%}"
+            f"{tally.worst_db:>11.2f}{n['pass']:>6}{n['fail']:>6}"
+            f"{n['inconclusive'] + n['aborted']:>7}{n['false pass']:>12}{n['damage']:>8}"
         )
     missed = shortfalls(tallies["all"], options.exact)
     print(f"\nMissed: {'; '.join(missed)}." if missed else "\nEvery target holds.")

@@ -26,7 +26,7 @@ def with_second_tone(case: Case, offset: str = "10 MHz") -> Case:
 def with_hp_analyzer(case: Case) -> Case:
     """601 points, no FFT, no overload flag, and a screen of 100 dB."""
     analyzer = case.bench["instruments"]["SA"]
-    analyzer.update(driver="hp-8560", model="8565E", max_level="-20 dBm")
+    analyzer.update(driver="hp-8560", model="8565E")
     analyzer["noise"] = {
         "3 GHz": "-145 dBm/Hz",
         "13 GHz": "-143 dBm/Hz",

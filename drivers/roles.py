@@ -5,7 +5,7 @@ A method returns only when the instrument has confirmed the setting and has sett
 """
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,7 @@ class AnalyzerAbilities:
     min_reference_dbm: float = -120.0
     max_reference_dbm: float = 20.0
     by_hand: bool = False
+    max_mixer_dbm: float = -10.0  # linear up to here
     # A level further than this under the reference reads as the bottom of the screen.
     display_range_db: float = float("inf")
 
@@ -135,7 +136,13 @@ class AttenuatorAbilities:
 
 class Attenuator(PathInstrument, Protocol):
     def set_attenuation(self, attenuation_db: float) -> None:
-        """Never passes through less than the lower of the old and the new setting."""
+        """Never passes through less than the lower of the old and the new setting, unless allowed to."""
+
+
+@runtime_checkable
+class SectionedAttenuator(Protocol):
+    def allow_dip_to(self, least_db: float) -> None:
+        """From now on a move may pass through as little as this, which lets its sections move together."""
 
 
 class Switch(PathInstrument, Protocol):

@@ -12,7 +12,7 @@ from procedures.levels import power_sum_db, spur_level
 from procedures.limits import limit_for
 from procedures.measure import Measured
 from procedures.messages import Message, band, db, hz, say
-from procedures.records import Finding, Point, Reading, Rejected, Spur
+from procedures.records import Cause, Finding, Point, Reading, Rejected, Spur
 from procedures.response import Response, reading_of
 from procedures.run import Ambient, Run
 from procedures.scan import unmeasured
@@ -36,11 +36,11 @@ class _Assessment:
     def level_db(self, responses: Sequence[Response]) -> float:
         return power_sum_db(response.line_dbm for response in responses) - self.reference.line_db
 
-    def reject(self, measured: Measured, level_db: float | None, cause: str, message: Message) -> None:
+    def reject(self, measured: Measured, level_db: float | None, cause: Cause, message: Message) -> None:
         seen = measured.candidate.sightings[0].response
         self.haul.rejected.append(
             Rejected(seen.frequency_hz, level_db, cause, message, seen.setting.route.name)
-        )  # type: ignore[arg-type]
+        )
 
     def gap(self, clause: str, at_hz: float, message: Message) -> None:
         self.haul.findings.append(Finding(clause, "gap", message, at_hz, at_hz))
@@ -124,7 +124,8 @@ def _nothing_there(work: _Assessment, measured: Measured) -> None:
         work.reject(measured, sighting.level_db, "receiver", message)
         if (bound_db := work.level_db(measured.responses)) > sensitivity_db:
             message = say(
-                "At {frequency} the receiver's own product hides anything under {level}. Filter the carrier on this route.",
+                "At {frequency} the receiver's own product hides anything under {level}. "
+                "Filter the carrier on this route.",
                 frequency=hz(at_hz),
                 level=db(bound_db),
             )
@@ -184,7 +185,8 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     limit_db = limit_for(tube.limits, best.frequency_hz, origin.kind, origin.harmonic)
     if measured.wide_gain_db > SHORT_PULSE_DB:
         message = say(
-            "The spur at {frequency} has a shorter pulse than the carrier: its pulse power is at least {more} over this reading.",
+            "The spur at {frequency} has a shorter pulse than the carrier: "
+            "its pulse power is at least {more} over this reading.",
             frequency=hz(best.frequency_hz),
             more=db(measured.wide_gain_db),
         )
@@ -215,7 +217,16 @@ def _coverage(work: _Assessment, known_only: bool) -> list[Finding]:
         message = say("Stopped on a failed spur: only the known spurs were measured at this frequency.")
         return [Finding("1.4", "gap", message, *plan.range_hz)]
     findings = [*plan.findings, *gaps.too_deaf(required_db, haul.deaf), *haul.findings]
-    if not any(finding.status == "gap" for finding in findings):
+    if not haul.covered and not findings:
+        findings.append(
+            Finding(
+                "1.4",
+                "gap",
+                say("Nothing of {band} was searched.", band=band(*plan.range_hz)),
+                *plan.range_hz,
+            )
+        )
+    if haul.covered and not any(finding.status == "gap" for finding in findings):
         message = say(
             "Searched {band} to {sensitivity}, but for ±{exclusion} about the carrier.",
             band=band(*plan.range_hz),
@@ -271,7 +282,7 @@ def assess(
         tuple(sorted(haul.rejected, key=lambda rejected: rejected.frequency_hz)),
         tuple(
             replace(finding, operating_hz=nominal_hz)
-            for finding in dict((str(f.message), f) for f in findings).values()
+            for finding in {str(f.message): f for f in findings}.values()
         ),
         tuple(run.regime[step.supply] for step in run.tube.supplies if step.supply in run.regime),
         haul.spectrum,

@@ -7,7 +7,7 @@ import numpy as np
 
 from procedures import bands
 from procedures import detection as det
-from procedures.energise import ensure_off
+from procedures.energise import ensure_off, frequencies_left_hz
 from procedures.haul import Haul
 from procedures.layout import Curve, Receiver
 from procedures.measure import measure_spurs
@@ -24,6 +24,7 @@ from procedures.tube import Tone
 
 NOISE_RBW_HZ = 1e6
 NOISE_BLOCK_HZ = 400e6
+NOISE_DWELL = 40  # enough samples to know each block's noise to under 0.1 dB
 SURVEY_DEEPER_DB = 3.0  # so that a signal which the search just catches is surely known
 SURVEY_SWEEP_S = 20.0  # there is no tube to watch
 
@@ -49,8 +50,8 @@ def _measure_noise(run: Run, receiver: Receiver) -> Curve:
     width_hz = NOISE_BLOCK_HZ * min(receiver.analyzer.max_points, 10001) / 150
     edges_hz = np.linspace(*whole, math.ceil((whole[1] - whole[0]) / width_hz) + 1)
     for part in zip(edges_hz[:-1].tolist(), edges_hz[1:].tolist(), strict=True):
-        for piece in pieces(bare, part, rbw_hz, None, SURVEY_SWEEP_S):
-            shot = sweep(run, setting, piece, rbw_hz, None)
+        for piece in pieces(bare, part, rbw_hz, None, SURVEY_SWEEP_S / NOISE_DWELL):
+            shot = sweep(run, setting, piece, rbw_hz, None, NOISE_DWELL)
             count = max(round(shot.span_hz / NOISE_BLOCK_HZ), 1)
             middles_hz += [block.mean() for block in np.array_split(shot.frequencies_hz, count)]
             offsets_db += [np.median(block) for block in np.array_split(shot.excess_noise_db, count)]
@@ -62,7 +63,7 @@ def _measure_noise(run: Run, receiver: Receiver) -> Curve:
 
 
 def calibrate(run: Run) -> None:
-    """Attenuation to its maximum, meters zeroed, analyzers aligned and their noise measured."""
+    """Attenuation to its maximum, meters zeroed, analyzers aligned, and the search planned on their noise."""
     instruments = run.instruments
     ensure_off(run)
     run.path.attenuate_fully()
@@ -77,6 +78,11 @@ def calibrate(run: Run) -> None:
         analyzer.align()
         if not (receiver := run.layout.receivers[name]).by_hand:
             run.noise_dbm[name] = _measure_noise(run, receiver)
+    for nominal_hz in frequencies_left_hz(run):
+        run.plans[nominal_hz] = plan_search(
+            run.situation(nominal_hz, run.tube.power_dbm), run.search, run.noise_dbm
+        )
+        run.listener.check()
     names = ", ".join([*instruments.meters, *instruments.analyzers])
     run.findings.append(Finding("2.3.1", "met", say("Zeroed or aligned with RF off: {names}.", names=names)))
 
@@ -107,6 +113,10 @@ def survey_plan(situation: Situation, noise_dbm: dict[str, Curve] | None = None)
 def survey_ambient(run: Run) -> None:
     """With the tube off, so that such signals are neither blamed on it nor allowed to hide a spur."""
     plan = survey_plan(run.situation(run.tube.frequencies_hz[0], run.tube.power_dbm), run.noise_dbm)
+    if plan.measuring_rbw_hz:
+        # As sharp as the run's readings, so that a spur close beside such a signal is not taken for it.
+        own_hz = [each.measuring_rbw_hz for each in run.plans.values() if each.measuring_rbw_hz]
+        plan = replace(plan, measuring_rbw_hz=min([plan.measuring_rbw_hz, *own_hz]))
     haul = Haul(plan)
     scan_legs(run, haul, plan.legs, SURVEY_SWEEP_S)
     found = Found(haul, candidates_of(haul, 1e-7))

@@ -1,4 +1,4 @@
-"""Clauses 2.3.3 and 2.3.7: finding the fundamental, reading it, and keeping an eye on it."""
+"""Clauses 2.3.3 and 2.3.7: finding the fundamental, reading it, and reading it again."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,15 +8,18 @@ from procedures import detection as det
 from procedures.bands import Band
 from procedures.layout import Route
 from procedures.messages import db, hz, say
-from procedures.options import FundamentalRoutes, Setting, fundamental_routes, linear_setting
+from procedures.monitor import Monitor, carrier_lost, start_monitor
+from procedures.options import FundamentalRoutes, Setting, Situation, fundamental_routes, linear_setting
 from procedures.plan import Plan, plan_search
-from procedures.reading import line_response, read, steadied, whereabouts, zoom_rbw_hz
+from procedures.reach import RESERVE_DB
+from procedures.reading import line_response, measuring_rbw_hz, read, steadied, whereabouts, zoom_rbw_hz
 from procedures.records import Finding
-from procedures.response import Response
+from procedures.response import Response, journal_entry
 from procedures.run import Abort, Run
 from procedures.sweeps import pieces, sweep
 
 FIRST_LOOK_DB = 20.0  # kept in until the tube has shown that it is not far stronger than its file says
+REFERENCES_APART = 2e-5  # a generator's and an analyzer's
 LOST_DB = 10.0
 STEADY_DB = 1.0
 
@@ -35,20 +38,12 @@ class Fundamental:
     plan: Plan
     carrier: Response  # on the selective receiver
     reference: Response  # what the spurs are compared with
+    monitor: Monitor | None
     findings: tuple[Finding, ...] = ()
 
     @property
     def frequency_hz(self) -> float:
         return self.plan.situation.fundamental_hz
-
-
-def _lost(frequency_hz: float) -> Abort:
-    return Abort(
-        "2.3.3",
-        say(
-            "The carrier near {frequency} is lost, or the route to it is broken.", frequency=hz(frequency_hz)
-        ),
-    )
 
 
 def _power_dbm(plan: Plan, response: Response) -> float:
@@ -71,6 +66,8 @@ def _strongest(run: Run, plan: Plan, setting: Setting, window: Band) -> Response
     offered = route.receiver.analyzer.rbws_hz
     widest_hz = max((window[1] - window[0]) / (20 if pulse else 200), plan.measuring_rbw_hz or 0.0)
     rbw_hz = max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0])
+    if run.tube.drive and not pulse and not route.receiver.by_hand:
+        rbw_hz = min(rbw_hz, zoom_rbw_hz(plan, setting, window[1] - window[0], math.inf))
     responses = []
     for piece in pieces(setting, window, rbw_hz, pulse, 2.0):
         if route.filter:
@@ -91,19 +88,26 @@ def close_in(run: Run, plan: Plan, setting: Setting, seen: Response) -> Response
                 break
             shot = sweep(run, setting, window, rbw_hz, None)
             seen = line_response(shot, shot.top())
+    elif setting.route.receiver.abilities and not (setting.route.filter or setting.route.receiver.by_hand):
+        while seen.found and seen.error_hz > 5 * measuring_rbw_hz(plan, setting):
+            closer = _strongest(run, plan, setting, whereabouts(run, plan, seen))
+            if closer.error_hz > seen.error_hz / 2:
+                break
+            seen = closer
     return steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, seen)))
 
 
-def _search_window(run: Run, routes: FundamentalRoutes, nominal_hz: float) -> Band:
-    tube = run.tube
-    half_hz = nominal_hz * (
-        max(1e-4, 3 * routes.finder.receiver.frequency_error) if tube.drive else tube.frequency_tolerance
-    )
+def _windows(run: Run, routes: FundamentalRoutes, nominal_hz: float) -> list[Band]:
+    """Where to look for the carrier: first at its generator's frequency, then over its whole tolerance."""
+    tube, finder = run.tube, routes.finder
+    near = [max(REFERENCES_APART, 3 * finder.receiver.frequency_error)] if tube.drive else []
     # Of two drive tones, the first is the fundamental.
-    half_hz = min([half_hz, *(abs(tone.offset_hz) / 2 for tone in tube.drive if tone.offset_hz)])
-    return (
-        bands.overlap(bands.around(nominal_hz, half_hz), routes.finder.usable_hz) or routes.finder.usable_hz
-    )
+    most_hz = min((abs(tone.offset_hz) / 2 for tone in tube.drive if tone.offset_hz), default=math.inf)
+    windows = [
+        bands.around(nominal_hz, min(nominal_hz * share, most_hz))
+        for share in (*near, tube.frequency_tolerance)
+    ]
+    return [bands.overlap(window, finder.usable_hz) or finder.usable_hz for window in windows]
 
 
 def _setting(plan: Plan, route: Route) -> Setting:
@@ -113,15 +117,8 @@ def _setting(plan: Plan, route: Route) -> Setting:
     return setting
 
 
-def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, nominal_hz: float) -> Response:
+def _require_protected(run: Run, power_dbm: float, seen: Response) -> None:
     tube = run.tube
-    careful = linear_setting(plan.situation, routes.finder, 0.0, FIRST_LOOK_DB) or _setting(
-        plan, routes.finder
-    )
-    seen = _strongest(run, plan, careful, _search_window(run, routes, nominal_hz))
-    power_dbm = _power_dbm(plan, seen)
-    if not seen.found or power_dbm < tube.power_dbm - tube.power_tolerance_db - 2 * LOST_DB:
-        raise _lost(nominal_hz)
     if power_dbm > tube.power_dbm + tube.power_tolerance_db + doubt_db(seen):
         message = say(
             "The tube gives {measured}, and the inputs are protected for {stated} + {tolerance} only.",
@@ -130,7 +127,23 @@ def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, nominal_hz: flo
             tolerance=db(tube.power_tolerance_db),
         )
         raise Abort("2.3.3", message)
-    return seen
+
+
+def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, monitor: Monitor | None) -> Response:
+    tube, nominal_hz = run.tube, plan.situation.fundamental_hz
+    setting = _setting(plan, routes.finder)
+    if monitor:
+        _require_protected(
+            run, monitor.first.line_dbm - 10 * math.log10(len(plan.situation.carriers_hz)), monitor.first
+        )
+    else:
+        setting = linear_setting(plan.situation, routes.finder, 0.0, FIRST_LOOK_DB) or setting
+    for window in _windows(run, routes, nominal_hz):
+        seen = _strongest(run, plan, setting, window)
+        if seen.found and _power_dbm(plan, seen) >= tube.power_dbm - tube.power_tolerance_db - 2 * LOST_DB:
+            _require_protected(run, _power_dbm(plan, seen), seen)
+            return seen
+    raise carrier_lost(nominal_hz)
 
 
 def doubt_db(*responses: Response) -> float:
@@ -163,10 +176,19 @@ def _counted(run: Run, routes: FundamentalRoutes, plan: Plan, carrier: Response)
     return replace(carrier, frequency_hz=counted_hz, error_hz=error_hz)
 
 
-def _reference(run: Run, plan: Plan, routes: FundamentalRoutes, carrier: Response) -> Response:
+def _reference(
+    run: Run, plan: Plan, routes: FundamentalRoutes, carrier: Response, monitor: Monitor | None
+) -> Response:
     if routes.level is routes.finder:
         return carrier
-    reference = metering.read_total(run, plan, _setting(plan, routes.level), carrier)
+    if (
+        monitor
+        and routes.level is routes.monitor
+        and abs(monitor.first.frequency_hz / carrier.frequency_hz - 1) < 1e-3
+    ):
+        reference = monitor.first
+    else:
+        reference = metering.read_total(run, plan, _setting(plan, routes.level), carrier.frequency_hz)
     if not reference.found or abs(reference.line_dbm - carrier.line_dbm) > doubt_db(reference, carrier):
         message = say(
             "The fundamental reads {first} on route {one} and {second} on route {other}. "
@@ -179,21 +201,6 @@ def _reference(run: Run, plan: Plan, routes: FundamentalRoutes, carrier: Respons
         )
         raise Abort("2.3.3", message)
     return reference
-
-
-def _watch_carrier(run: Run, routes: FundamentalRoutes, frequency_hz: float) -> None:
-    """A search made while the carrier was away would find nothing, and pass."""
-    if routes.monitor is None:
-        return
-    meter = run.instruments.meters[routes.monitor.receiver.name]
-    least_w = metering.watts(metering.dbm(meter.read_w(frequency_hz)) - run.tube.power_tolerance_db)
-
-    def check() -> None:
-        if not meter.read_w(frequency_hz) >= least_w:
-            raise _lost(frequency_hz)
-
-    if metering.dbm(least_w) > routes.monitor.receiver.noise_dbm.extremes(routes.monitor.usable_hz)[1] + 15:
-        run.watchers["carrier"] = check
 
 
 def _regime_findings(run: Run, plan: Plan, seen: Response, carrier: Response) -> list[Finding]:
@@ -218,35 +225,59 @@ def _regime_findings(run: Run, plan: Plan, seen: Response, carrier: Response) ->
     return findings
 
 
+def _replanned(run: Run, nominal: Plan, measured: Situation) -> Plan:
+    """The fundamental has been read in the nominal plan's bandwidth, and the spurs must be too."""
+    stated = nominal.situation
+    off_hz, over_db = (
+        abs(measured.fundamental_hz - stated.fundamental_hz),
+        measured.power_dbm - stated.power_dbm,
+    )
+    if (
+        off_hz < min(nominal.exclusion_hz / 1000, 1e3)
+        and abs(over_db) < RESERVE_DB / 2
+        and not nominal.findings
+    ):
+        return replace(nominal, situation=measured)
+    return replace(
+        plan_search(measured, run.search, run.noise_dbm), measuring_rbw_hz=nominal.measuring_rbw_hz
+    )
+
+
 def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     """Find it, read it, and plan the search from its real frequency and power."""
-    nominal = run.situation(point.nominal_hz, run.tube.power_dbm)
-    routes = fundamental_routes(nominal)
+    plan = nominal = run.plans[point.nominal_hz]
+    routes = fundamental_routes(plan.situation)
     assert routes is not None, "a run is not started on a bench that cannot measure the fundamental"
-    plan = plan_search(nominal, run.search, run.noise_dbm)
-    seen = _first_look(run, plan, routes, point.nominal_hz)
-    plan = replace(
-        plan, situation=run.situation(seen.frequency_hz, max(_power_dbm(plan, seen), run.tube.power_dbm))
+    monitor = (
+        start_monitor(run, plan, _setting(plan, routes.monitor), point.nominal_hz) if routes.monitor else None
     )
-    carrier = close_in(run, plan, _setting(plan, routes.finder), seen)
+    carrier = seen = _first_look(run, plan, routes, monitor)
+    plan = replace(plan, situation=run.situation(seen.frequency_hz, _power_dbm(plan, seen)))
+    setting = _setting(plan, routes.finder)
+    if (
+        seen.rbw_hz != plan.measuring_rbw_hz
+        or seen.setting != setting
+        or run.tube.pulse
+        or setting.route.filter
+    ):
+        carrier = close_in(run, plan, setting, seen)
     if not carrier.found or _power_dbm(plan, carrier) < _power_dbm(plan, seen) - 2 * LOST_DB:
-        raise _lost(point.nominal_hz)
+        raise carrier_lost(point.nominal_hz)
     carrier = _counted(run, routes, plan, carrier)
-    reference = _reference(run, plan, routes, carrier)
-    measured = plan_search(
-        run.situation(carrier.frequency_hz, _power_dbm(plan, reference)), run.search, run.noise_dbm
-    )
-    # The fundamental has been read in this bandwidth, and the spurs must be too.
-    plan = replace(measured, measuring_rbw_hz=plan.measuring_rbw_hz)
-    _watch_carrier(run, routes, carrier.frequency_hz)
+    reference = _reference(run, plan, routes, carrier, monitor)
+    plan = _replanned(run, nominal, run.situation(carrier.frequency_hz, _power_dbm(plan, reference)))
+    run.listener.event("fundamental", **journal_entry(reference, run.method))
     return Fundamental(
-        point, routes, plan, carrier, reference, tuple(_regime_findings(run, plan, seen, carrier))
+        point, routes, plan, carrier, reference, monitor, tuple(_regime_findings(run, plan, seen, carrier))
     )
 
 
 def read_again(run: Run, fundamental: Fundamental) -> Response:
-    """The carrier as it is now, on the receiver and setting of its first reading."""
+    """The carrier as it is now, as the receiver and setting of its first reading show it."""
     plan, first = fundamental.plan, fundamental.carrier
+    if run.tube.drive and fundamental.monitor:
+        # Its frequency is the generator's, which is read back; only its power can have changed.
+        return replace(first, level_dbm=first.level_dbm + fundamental.monitor.change_db())
     window = whereabouts(run, plan, first)
     half_hz = (window[1] - window[0]) / 2
     near = half_hz < 100 * first.rbw_hz if not run.tube.pulse else half_hz < 5 * first.rbw_hz
@@ -260,9 +291,9 @@ def read_again(run: Run, fundamental: Fundamental) -> Response:
                 run,
                 plan,
                 first.setting,
-                _search_window(run, fundamental.routes, fundamental.point.nominal_hz),
+                _windows(run, fundamental.routes, fundamental.point.nominal_hz)[-1],
             )
         again = close_in(run, plan, first.setting, seen)
     if not again.found or again.line_dbm < first.line_dbm - LOST_DB:
-        raise _lost(first.frequency_hz)
+        raise carrier_lost(first.frequency_hz)
     return again

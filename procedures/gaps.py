@@ -30,7 +30,8 @@ def _why_uncovered(situation: Situation, lane: Lane, gap: Band) -> tuple[str, Me
         for part, limit in route.limits.items():
             if not bands.holds(limit, middle_hz):
                 return "2.2.1", say(
-                    "{band} is not covered: {part} is calibrated or rated for {limit} only (clause 1.4 needs more). "
+                    "{band} is not covered: {part} is calibrated or rated "
+                    "for {limit} only (clause 1.4 needs more). "
                     "Extend it or narrow the tube's range.",
                     band=where,
                     part=part,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.roles import Floats
+from procedures import bands
 from procedures import detection as det
 from procedures.bands import Band
 from procedures.options import Setting
@@ -66,11 +67,11 @@ class Haul:
         )
 
     def cover(self, leg: Leg, stretch: Band, rbw_hz: float, reached_db: float) -> None:
-        if leg.skirt:
-            return
-        start_hz, stop_hz = max(stretch[0], self.plan.range_hz[0]), min(stretch[1], self.plan.range_hz[1])
-        if start_hz >= stop_hz:
-            return
+        required = None if leg.skirt else bands.overlap(stretch, self.plan.range_hz)
+        for start_hz, stop_hz in bands.subtract([required] if required else [], leg.holes):
+            self._cover(leg, start_hz, stop_hz, rbw_hz, reached_db)
+
+    def _cover(self, leg: Leg, start_hz: float, stop_hz: float, rbw_hz: float, reached_db: float) -> None:
         if not reached_db <= leg.sensitivity_db:
             self.deaf.append(((start_hz, stop_hz), reached_db))
         reached_db = max(reached_db, leg.sensitivity_db - SURPLUS_DB)

@@ -51,6 +51,9 @@ class Curve:
         return highest
 
     def extremes(self, band_hz: Band) -> tuple[float, float]:
+        if len(self.values) == 1 or band_hz[0] == band_hz[1]:
+            value = float(np.interp(band_hz[0], self.frequencies_hz, self.values))
+            return value, value
         inside = (self.frequencies_hz > band_hz[0]) & (self.frequencies_hz < band_hz[1])
         values = np.concatenate([self.along(np.array(band_hz)), self.values[inside]])
         return float(values.min()), float(values.max())
@@ -174,6 +177,11 @@ class Route:
     @cached_property
     def usable_hz(self) -> Band:
         return overlap(self.band_hz, *self.limits.values()) or (0.0, 0.0)
+
+    @cached_property
+    def sigma_db(self) -> float:
+        """Of all its parts together, each at its worst."""
+        return math.hypot(*self.sigmas_db(self.usable_hz).values())
 
     @property
     def lane(self) -> tuple[str, int] | None:

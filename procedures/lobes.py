@@ -177,7 +177,8 @@ def _report_lobes(haul: Haul, parent: _Parent) -> None:
     if masking:
         extent = [lobe.response.frequency_hz for lobe in masking]
         message = say(
-            "In {band}, outside the exclusion zone, the carrier's side lobes reach {level} and could hide a spur. "
+            "In {band}, outside the exclusion zone, the carrier's side "
+            "lobes reach {level} and could hide a spur. "
             "State the pulse's true rise, or a wider carrier_exclusion.",
             band=band(min(extent), max(extent)),
             level=db(masking[0].level_db),

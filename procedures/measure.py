@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
 from procedures import bands
 from procedures import detection as det
@@ -12,7 +12,7 @@ from procedures.messages import Message
 from procedures.options import Option, Setting
 from procedures.plan import Plan, moves
 from procedures.reading import read, steadied, whereabouts
-from procedures.response import Response, reading_of
+from procedures.response import Response, journal_entry
 from procedures.run import Run
 from procedures.search import Candidate, Found
 from procedures.sweeps import protected, sweep, with_more_attenuation
@@ -77,6 +77,13 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
     """A real spur keeps its corrected level when attenuation is added; the mixer's own product falls."""
     fell_db = 0.0
     while response.found and (setting := with_more_attenuation(run, response.setting, TEST_STEP_DB)):
+        if plan.measuring_rbw_hz and not plan.situation.tube.pulse:
+            # The attenuation raises the noise as much as this takes off. A CW line reads the same in any
+            # bandwidth.
+            least_hz = max(setting.route.receiver.min_rbw_hz, plan.situation.tube.min_bandwidth_hz)
+            plan = replace(
+                plan, measuring_rbw_hz=min(max(plan.measuring_rbw_hz / 10, least_hz), plan.measuring_rbw_hz)
+            )
         again = steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, response)))
         attenuator = setting.route.attenuator
         step_sigma_db = attenuator.sigma_db.at(response.calibrated_hz) if attenuator else 0.0
@@ -186,5 +193,5 @@ def measure_spurs(
         for measured in work.pop(option):
             response = finish(_read_port(run, found, measured, option), measured.notes)
             measured.responses.append(response)
-            run.listener.event("reading", **asdict(reading_of(response, run.method)))
+            run.listener.event("reading", **journal_entry(response, run.method))
     return results

@@ -33,9 +33,11 @@ def watts(level_dbm: float) -> float:
     return 10 ** (level_dbm / 10 - 3)
 
 
-def read_w(run: Run, setting: Setting, frequency_hz: float) -> float:
-    run.path.select(setting)
-    run.show(frequency_hz=frequency_hz, channel=setting.route.channel)
+def read_w(run: Run, setting: Setting, frequency_hz: float, watch: bool = True) -> float:
+    """`watch` is off for a reading that is itself a part of the watch, and so must move nothing."""
+    if watch:
+        run.path.select(setting)
+        run.show(frequency_hz=frequency_hz, channel=setting.route.channel)
     power_w = run.instruments.meters[setting.route.receiver.name].read_w(frequency_hz)
     run.listener.event(
         "power",
@@ -44,7 +46,8 @@ def read_w(run: Run, setting: Setting, frequency_hz: float) -> float:
         frequency_hz=frequency_hz,
         power_w=power_w if math.isfinite(power_w) else None,
     )
-    run.watch()
+    if watch:
+        run.watch()
     return power_w
 
 
@@ -145,19 +148,14 @@ def read_behind_filter(run: Run, plan: Plan, setting: Setting, frequency_hz: flo
     )
 
 
-def read_total(run: Run, plan: Plan, setting: Setting, carrier: Response) -> Response:
-    """Clause 2.3.3: a CW fundamental on a meter with no filter."""
+def read_total(run: Run, plan: Plan, setting: Setting, frequency_hz: float, watch: bool = True) -> Response:
+    """Clause 2.3.3: the fundamental on a meter with no filter."""
     setting = protected(run, setting)
-    while not math.isfinite(power_w := read_w(run, setting, carrier.frequency_hz)):
-        setting = attenuate_more(run, setting, (carrier.frequency_hz, carrier.frequency_hz))
-    noise_w = _noise_w(setting, carrier.frequency_hz)
+    while not math.isfinite(power_w := read_w(run, setting, frequency_hz, watch)):
+        setting = attenuate_more(run, setting, (frequency_hz, frequency_hz))
+    noise_w = _noise_w(setting, frequency_hz)
+    scatter_db = 4.34 * noise_w / max(power_w, noise_w)
+    found = power_w > SURE_SIGMAS * noise_w
     return Response(
-        setting,
-        carrier.frequency_hz,
-        _as_pulse_dbm(plan, power_w),
-        carrier.error_hz,
-        0.0,
-        run.clock.now(),
-        4.34 * noise_w / max(power_w, noise_w),
-        power_w > SURE_SIGMAS * noise_w,
+        setting, frequency_hz, _as_pulse_dbm(plan, power_w), 0.0, 0.0, run.clock.now(), scatter_db, found
     )

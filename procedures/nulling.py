@@ -1,13 +1,13 @@
 """Clauses 3.3.4-3.3.8: bringing responses level with the calibrated attenuator."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from procedures.fundamental import Fundamental
 from procedures.messages import Message, db, say
 from procedures.plan import Plan
-from procedures.reading import read, steadied, whereabouts
+from procedures.reading import measuring_rbw_hz, read, steadied, whereabouts
 from procedures.records import Finding
-from procedures.response import Response, reading_of
+from procedures.response import Response, journal_entry
 from procedures.run import Abort, Run
 
 HEADROOM_DB = 20.0  # on a scale of 100 dB, or even 50, the response fills more than half
@@ -22,16 +22,17 @@ def bring_to(run: Run, plan: Plan, response: Response, target_dbm: float) -> tup
     attenuator = response.setting.route.attenuator
     assert attenuator is not None and attenuator.steps is not None
     step_db, maximum_db = attenuator.steps.step_db, attenuator.steps.maximum_db
-    least_db = response.setting.attenuator_db
+    least_db, receiver = response.setting.attenuator_db, response.setting.route.receiver
     short_db = 0.0
     for _ in range(MOST_MOVES):
         exact_db = response.setting.attenuator_db + response.level_dbm - target_dbm
         wanted_db = min(max(round(round(exact_db / step_db) * step_db, 6), least_db), maximum_db)
         short_db = abs(exact_db - wanted_db) if abs(exact_db - wanted_db) > step_db else 0.0
-        if (
+        level = (
             wanted_db == response.setting.attenuator_db
             or abs(response.level_dbm - target_dbm) <= step_db / 2 + 0.5
-        ):
+        )
+        if level and not (receiver.abilities and response.rbw_hz > measuring_rbw_hz(plan, response.setting)):
             break
         top_dbm = max(target_dbm, target_dbm + exact_db - wanted_db) + HEADROOM_DB
         setting = replace(response.setting, attenuator_db=wanted_db, reference_dbm=top_dbm)
@@ -57,7 +58,8 @@ def set_reference(run: Run, fundamental: Fundamental) -> Fundamental:
     findings = fundamental.findings
     if short_db and reference.level_dbm > plan.null_response_dbm:
         message = say(
-            "The attenuator's range is {short} short of the sensitivity: weak spurs cannot be brought to a null.",
+            "The attenuator's range is {short} short of the sensitivity: "
+            "weak spurs cannot be brought to a null.",
             short=db(short_db),
         )
         findings += (Finding("3.3.4", "note", message),)
@@ -66,7 +68,7 @@ def set_reference(run: Run, fundamental: Fundamental) -> Fundamental:
 
 def note_reference(run: Run, fundamental: Fundamental) -> float:
     """Clause 3.3.5."""
-    run.listener.event("reference", **asdict(reading_of(fundamental.reference, run.method)))
+    run.listener.event("reference", **journal_entry(fundamental.reference, run.method))
     return fundamental.reference.level_dbm
 
 

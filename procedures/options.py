@@ -1,7 +1,7 @@
 """What each route offers at one operating frequency: where it can listen, and at what attenuation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from procedures.bands import Band, around, holds, subtract
 from procedures.layout import Layout, Route
@@ -10,6 +10,7 @@ from procedures.records import Method
 from procedures.tube import Tube
 
 LIMITING_MARGIN_DB = 3.0
+SAME_POWER_DB = 1.5
 NOTCH_EDGE_DB = 0.1  # nearer the notch than this loss, the route's calibration does not hold
 NOTCH_DOUBT_DB = 6.0
 FAR_REJECTION_DB = 30.0  # a band-pass filter's credit once it has left the carrier behind
@@ -50,7 +51,12 @@ class Situation:
 
     @property
     def crest_dbm(self) -> float:
-        return -math.inf if self.silent else self.power_dbm + 20 * math.log10(len(self.carriers_hz))
+        """A power close to the stated one counts as that, so that no attenuator moves for a decibel."""
+        if self.silent:
+            return -math.inf
+        stated_dbm = self.tube.power_dbm
+        power_dbm = stated_dbm if abs(self.power_dbm - stated_dbm) <= SAME_POWER_DB else self.power_dbm
+        return power_dbm + 20 * math.log10(len(self.carriers_hz))
 
     def carrier_dbm(self, route: Route, before: str = "") -> float:
         """At the named element's input, or the receiver's, with no attenuation and the filter passing."""
@@ -103,7 +109,7 @@ def linear_setting(
 
 def notch_blind_band(route: Route, fundamental_hz: float) -> Band | None:
     notch = route.shape("notch")
-    return notch and around(fundamental_hz, notch.offset_for(NOTCH_EDGE_DB) + notch.hysteresis_hz)
+    return around(fundamental_hz, notch.offset_for(NOTCH_EDGE_DB) + notch.hysteresis_hz) if notch else None
 
 
 def _choices(situation: Situation, route: Route) -> list[tuple[float, list[Band]]]:
@@ -133,6 +139,18 @@ def can_search(situation: Situation, route: Route) -> bool:
     return route.receiver.role == "analyzer"
 
 
+def _levelled(options: list[Option]) -> list[Option]:
+    """Routes through the same parts take the same attenuation where that costs little, to save moves."""
+    levelled = []
+    for option in options:
+        own = option.setting
+        alike = [o.setting.attenuator_db for o in options if o.setting.route.through == own.route.through]
+        attenuator_db = max(other_db for other_db in alike if other_db <= own.attenuator_db + 2.0)
+        carrier_dbm = option.carrier_dbm - attenuator_db + own.attenuator_db
+        levelled.append(Option(replace(own, attenuator_db=attenuator_db), option.bands, carrier_dbm))
+    return levelled
+
+
 def search_options(situation: Situation) -> list[Option]:
     options = []
     for route in situation.layout.routes:
@@ -142,7 +160,7 @@ def search_options(situation: Situation) -> list[Option]:
             if setting := linear_setting(situation, route, rejection_db):
                 carrier_dbm = situation.carrier_dbm(route) - rejection_db - setting.attenuator_db
                 options.append(Option(setting, tuple(subtract([route.usable_hz], holes)), carrier_dbm))
-    return options
+    return _levelled(options)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from drivers.roles import HandFilter
+from drivers.roles import HandFilter, SectionedAttenuator
 from procedures.instruments import Instruments
 from procedures.layout import Element, Layout, Route
 from procedures.options import Setting
@@ -20,6 +20,10 @@ class Path:
         self._positions: dict[str, int] = {}
         self._commands_hz: dict[str, float | None] = {}  # None while a person tracks it
         self.setting: Setting | None = None
+        for name, floor_db in self._floors_db[None].items():
+            # The floor for moving switches is safe on every route.
+            if isinstance(attenuator := instruments.attenuators.get(name), SectionedAttenuator):
+                attenuator.allow_dip_to(floor_db)
 
     def attenuate_fully(self) -> None:
         for name, steps in self._layout.attenuators.items():

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,11 +18,14 @@ from procedures.messages import band, db, duration, say
 from procedures.options import Option, Setting, Situation, search_options
 from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding, Search
+from procedures.tube import Tube
 
-ROUTE_CHANGE_S = det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S
-HAND_CHANGE_S = 45.0  # to retune a receiver and type one more reading
+# What one more sweep costs, with the transfer of its trace, and what it costs on another route.
+CHANGES_S = (det.SWEEP_OVERHEAD_S + 0.004, det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S)
+HAND_CHANGES_S = (30.0, 40.0)  # for a person, who must retune the receiver and type one more reading
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
-CW_READING_SNR_DB = 38.0  # one reading then scatters by under 0.1 dB
+CW_READING_SNR_DB = 33.0  # one reading then scatters by under 0.15 dB
+HAND_READING_SNR_DB = 20.0  # the eye averages
 NULL_SNR_DB = 25.0  # where the bandwidth cannot be narrowed instead
 
 
@@ -36,6 +39,7 @@ class Leg:
     sensitivity_db: float  # aimed at
     time_s: float
     skirt: bool = False  # inside a pulsed carrier's exclusion zone
+    holes: tuple[Band, ...] = ()  # swept over because stopping would take longer, but not searched
 
     @property
     def route(self) -> Route:
@@ -50,7 +54,7 @@ class Plan:
     measuring_rbw_hz: float | None  # None on a bench with no analyzer
     null_response_dbm: float
     legs: tuple[Leg, ...]
-    lanes: tuple[Lane, ...]
+    options: tuple[Option, ...]  # those that no leg takes too
     findings: tuple[Finding, ...]  # what it cannot cover
 
     @property
@@ -59,9 +63,8 @@ class Plan:
 
     def every_option_at(self, frequency_hz: float) -> list[Option]:
         """One for each route that can listen there."""
-        options = [reach.option for lane in self.lanes for reach in lane.reaches]
         listening = [
-            each for each in options if any(bands.holds(usable, frequency_hz) for usable in each.bands)
+            each for each in self.options if any(bands.holds(usable, frequency_hz) for usable in each.bands)
         ]
         return list({option.setting.route: option for option in listening}.values())
 
@@ -71,7 +74,8 @@ class Plan:
         chosen: dict[LaneName, Option] = {}
 
         def distance_hz(leg: Leg) -> float:
-            return max(leg.band_hz[0] - frequency_hz, frequency_hz - leg.band_hz[1])
+            parts = bands.subtract([leg.band_hz], leg.holes)
+            return min(max(start_hz - frequency_hz, frequency_hz - stop_hz) for start_hz, stop_hz in parts)
 
         for leg in sorted(self.legs, key=distance_hz):
             lane = leg.route.lane
@@ -127,17 +131,17 @@ def _aims_db(situation: Situation, lane: Lane, states: _States, too_long: bool) 
     return np.where(lane.skirt, np.maximum(best_db, tube.sensitivity_db), aims_db)
 
 
-def _cheapest_path(costs_s: Floats, option: np.ndarray) -> list[int]:
+def _cheapest_path(costs_s: Floats, option: np.ndarray, sweep_s: float, route_s: float) -> list[int]:
     """The state for each cell that takes least time in all, counting each change of state (Viterbi)."""
     firsts = np.flatnonzero(np.diff(option, prepend=-1))
     totals = [costs_s[0]]
     for row in costs_s[1:]:
         before = totals[-1]
-        same_option = np.minimum.reduceat(before, firsts)[option] + det.SWEEP_OVERHEAD_S
-        totals.append(row + np.minimum(np.minimum(before, same_option), before.min() + ROUTE_CHANGE_S))
+        same_option = np.minimum.reduceat(before, firsts)[option] + sweep_s
+        totals.append(row + np.minimum(np.minimum(before, same_option), before.min() + route_s))
     path = [int(totals[-1].argmin())]
     for before in reversed(totals[:-1]):
-        change_s = np.where(option == option[path[-1]], det.SWEEP_OVERHEAD_S, ROUTE_CHANGE_S)
+        change_s = np.where(option == option[path[-1]], sweep_s, route_s)
         change_s[path[-1]] = 0.0
         path.append(int((before + change_s).argmin()))
     return path[::-1]
@@ -148,14 +152,13 @@ def _legs(lane: Lane, states: _States, aims_db: Floats, allowed: np.ndarray, req
     rates = states.s_per_hz * (1 + 1e-12 * states.rbw_hz)
     costs_s = np.where(allowed, lane.widths_hz[:, None] * rates, np.inf)
     legs = []
-    kinds = zip(allowed.any(axis=1), lane.skirt, aims_db > required_db, strict=True)
+    kinds = zip(np.any(allowed, axis=1), lane.skirt, aims_db > required_db, strict=True)
     for (covered, skirt, _), group in itertools.groupby(enumerate(kinds), key=lambda item: item[1]):
         cells = [cell for cell, _ in group]
         if not covered:
             continue
         by_hand = any(reach.option.setting.route.receiver.by_hand for reach in lane.reaches)
-        weight = det.SWEEP_OVERHEAD_S / HAND_CHANGE_S if by_hand else 1.0
-        path = _cheapest_path(costs_s[cells] * weight, states.option)
+        path = _cheapest_path(costs_s[cells], states.option, *(HAND_CHANGES_S if by_hand else CHANGES_S))
         for state, run in itertools.groupby(zip(cells, path, strict=True), key=lambda item: item[1]):
             own = [cell for cell, _ in run]
             band_hz = (float(lane.edges_hz[own[0]]), float(lane.edges_hz[own[-1] + 1]))
@@ -180,7 +183,7 @@ def _one_bandwidth(
         for option in np.unique(states.option[states.swept]):
             # An analyzer that lacks this very RBW takes its nearest below.
             own = np.flatnonzero(states.option == option)
-            keep[own[max(np.searchsorted(states.rbw_hz[own], fixed_hz, side="right") - 1, 0)]] = True
+            keep[own[max(int(np.searchsorted(states.rbw_hz[own], fixed_hz, side="right")) - 1, 0)]] = True
         kept = allowed & keep
         narrowed.append(np.where(kept.any(axis=1, keepdims=True), kept, allowed))
     return narrowed
@@ -192,11 +195,34 @@ def moves(before: Setting, after: Setting) -> int:
     return switches + (before.attenuator_db != after.attenuator_db)
 
 
-def _in_order(legs: Sequence[Leg], fundamental_hz: float) -> list[Leg]:
+def _bridged(legs: Sequence[Leg], tube: Tube) -> list[Leg]:
+    """One route's legs, ascending, joined where one sweep over the hole between them is the quicker."""
+    joined = [legs[0]]
+    for leg in legs[1:]:
+        last, route = joined[-1], leg.route
+        whole = (last.band_hz[0], leg.band_hz[1])
+        rbw_hz = min(last.rbw_hz, leg.rbw_hz)
+        plain = route.receiver.abilities and not (
+            tube.pulse or route.receiver.by_hand or route.shape("bandpass")
+        )
+        if plain and leg.sensitivity_db == last.sensitivity_db and last.band_hz[1] < leg.band_hz[0]:
+            rate = det.sweep_s_per_hz(rbw_hz, route.receiver.analyzer.fft, None)
+            time_s = (whole[1] - whole[0]) * rate + det.SWEEP_OVERHEAD_S
+            if time_s < last.time_s + leg.time_s:
+                holes = (*last.holes, (last.band_hz[1], leg.band_hz[0]))
+                joined[-1] = replace(last, band_hz=whole, rbw_hz=rbw_hz, time_s=time_s, holes=holes)
+                continue
+        joined.append(leg)
+    return joined
+
+
+def _in_order(legs: Sequence[Leg], situation: Situation) -> list[Leg]:
     """Beside the carrier first, before it drifts; then always the route that takes fewest moves."""
     groups: dict[Option, list[Leg]] = {}
     for leg in sorted(legs, key=lambda leg: leg.band_hz):
         groups.setdefault(leg.option, []).append(leg)
+    fundamental_hz = situation.fundamental_hz
+    groups = {option: _bridged(own, situation.tube) for option, own in groups.items()}
     ordered: list[Leg] = []
     if legs:
         ordered = groups.pop(
@@ -245,7 +271,10 @@ def _measuring(
     common = set.intersection(*(set(receiver.analyzer.rbws_hz) for receiver in analyzers))
     offered = sorted(rbw for rbw in common if rbw >= least_hz) or [least_hz]
     snr_db = response_dbm - floor_dbm if situation.method == "null" else min(s - n for s, n in levels)
-    widest_hz = min([10 ** (min(snr_db - CW_READING_SNR_DB, 50.0) / 10), *(leg.rbw_hz for leg in legs)])
+    spare_db = snr_db - (
+        HAND_READING_SNR_DB if any(receiver.by_hand for receiver in analyzers) else CW_READING_SNR_DB
+    )
+    widest_hz = min([10 ** (min(spare_db, 50.0) / 10), *(leg.rbw_hz for leg in legs)])
     return max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0]), response_dbm
 
 
@@ -291,7 +320,8 @@ def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Cu
         )
         findings.append(Finding("2.2.4", "gap", message, *range_hz))
     rbw_hz, response_dbm = _measuring(situation, legs, noise_dbm, pulsed_rbw_hz)
-    ordered = _in_order(legs, situation.fundamental_hz)
+    ordered = _in_order(legs, situation)
+    options = tuple(dict.fromkeys(reach.option for lane in lanes for reach in lane.reaches))
     return Plan(
-        situation, range_hz, exclusion_hz, rbw_hz, response_dbm, tuple(ordered), tuple(lanes), tuple(findings)
+        situation, range_hz, exclusion_hz, rbw_hz, response_dbm, tuple(ordered), options, tuple(findings)
     )

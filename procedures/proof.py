@@ -12,6 +12,7 @@ from procedures.response import Response
 from procedures.run import Abort, Run
 from procedures.sweeps import attenuate_more, sweep
 
+DEEPER_NOTCH_DB = 35.0  # than it is rated for
 UNSHARED_DB = 15.0  # how a sampler's channels share the carrier is not calibrated
 
 
@@ -32,10 +33,35 @@ def _look(run: Run, fundamental: Fundamental, setting: Setting) -> tuple[Respons
     return seen, seen.level_dbm - det.pulse_response_db(pulse, rbw_hz) + added_db
 
 
+def _unfiltered_dbm(fundamental: Fundamental, setting: Setting) -> float:
+    """NaN where the route's tables do not reach the carrier."""
+    loss_db = setting.route.loss_db(fundamental.frequency_hz) + setting.attenuator_db
+    return fundamental.plan.situation.power_dbm - loss_db
+
+
+def _broken(setting: Setting, over_db: float) -> Abort:
+    message = say(
+        "The carrier reads {difference} off on route {route}. "
+        "A switch or a cable is at fault, or the carrier is lost.",
+        difference=db(over_db),
+        route=setting.route.name,
+    )
+    return Abort("2.3.4", message)
+
+
 def _prove_notch(run: Run, fundamental: Fundamental, option: Option) -> None:
     setting = option.setting
     tune_notch(run, fundamental.plan, setting)
-    if _look(run, fundamental, setting)[1] <= option.carrier_dbm:
+    seen, level_dbm = _look(run, fundamental, setting)
+    shape = setting.route.shape("notch")
+    assert shape is not None
+    # However deep the notch is, a live route lets some of the carrier through.
+    if (
+        not seen.found
+        and _unfiltered_dbm(fundamental, setting) - shape.rejection_db - DEEPER_NOTCH_DB > level_dbm
+    ):
+        raise _broken(setting, level_dbm - _unfiltered_dbm(fundamental, setting) + shape.rejection_db)
+    if level_dbm <= option.carrier_dbm:
         return
     centre_filter(run, setting, fundamental.frequency_hz, lambda: -_look(run, fundamental, setting)[1])
     # The attenuation that overloaded sweeps called for while the notch was off tune is not needed now.
@@ -56,18 +82,11 @@ def prove_route(run: Run, fundamental: Fundamental, option: Option) -> None:
         return
     if route.shape("notch"):
         _prove_notch(run, fundamental, option)
-    expected_dbm = (
-        fundamental.plan.situation.power_dbm - route.loss_db(fundamental.frequency_hz) - setting.attenuator_db
-    )
+    expected_dbm = _unfiltered_dbm(fundamental, setting)
     if route.filter or route is fundamental.routes.finder or not math.isfinite(expected_dbm):
         return
     seen, level_dbm = _look(run, fundamental, setting)
     over_db = level_dbm - expected_dbm
     allowed_db = doubt_db(seen, fundamental.reference) + det.scallop_db(run.tube.pulse, seen.rbw_hz)
     if over_db < -allowed_db - (UNSHARED_DB if route.lane else 0.0) or (seen.found and over_db > allowed_db):
-        message = say(
-            "The carrier reads {difference} off on route {route}. A switch or a cable is at fault, or the carrier is lost.",
-            difference=db(over_db),
-            route=route.name,
-        )
-        raise Abort("2.3.4", message)
+        raise _broken(setting, over_db)

@@ -13,7 +13,7 @@ from procedures.layout import Curve, Detection, FilterShape, Layout, Route
 from procedures.options import Option, Situation
 from procedures.tube import Pulse, Tube
 
-RESERVE_DB = 0.5  # so that a noise floor a little over the plan's does not cost a second sweep
+RESERVE_DB = 0.3  # so that a noise floor a little over the plan's does not cost a second sweep
 BY_HAND_DB = 6.0  # a person needs a peak to stand clearer than a threshold does
 PASSBAND_EDGE_DB = 1.0
 METER_LEAK_DB = 3.0  # a meter tells a spur from a steady leak up to this much stronger
@@ -21,7 +21,7 @@ METER_SKIRT_DB = -6.0
 
 
 def pulse_bandwidth_hz(tube: Tube, layout: Layout) -> float | None:
-    """Clause 2.2.2: the one bandwidth for a pulsed tube's readings, offered by as many analyzers as can be."""
+    """Clause 2.2.2: the one bandwidth for a pulsed tube's readings, offered by most analyzers."""
     assert tube.pulse is not None
     offered = [
         rbw
@@ -37,9 +37,8 @@ def pulse_bandwidth_hz(tube: Tube, layout: Layout) -> float | None:
 
 
 def calibration_sigma_db(route: Route) -> float:
-    """The route's own errors and, as large again at most, the fundamental's."""
-    own = route.sigmas_db(route.usable_hz)
-    return math.hypot(*own.values(), min(0.5, math.hypot(*own.values())))
+    """The route's own errors, and the fundamental's: as large again, or half a decibel."""
+    return math.hypot(route.sigma_db, min(0.5, route.sigma_db))
 
 
 @dataclass(frozen=True)
@@ -50,21 +49,29 @@ class Need:
     signal_db: float  # what a spur's power must be: threshold, margin, and all that a pulse loses
 
 
-@lru_cache(maxsize=4096)
-def _need(detection: Detection, pulse: Pulse | None, rbw_hz: float, fft: bool, sigma_db: float) -> Need:
-    threshold_db = det.threshold_db(det.samples_per_cell(rbw_hz, fft, pulse), detection.false_alarm_rate)
-    lost_db = det.scallop_db(pulse, rbw_hz) - det.pulse_response_db(pulse, rbw_hz)
-    return Need(threshold_db, threshold_db + det.margin_db(detection, threshold_db, sigma_db) + lost_db)
+@lru_cache(maxsize=1024)
+def _needs(
+    detection: Detection,
+    pulse: Pulse | None,
+    rbws_hz: tuple[float, ...],
+    fft: bool,
+    sigma_db: float,
+    extra_db: float,
+) -> list[Need]:
+    found = []
+    for rbw_hz in rbws_hz:
+        threshold_db = det.threshold_db(det.samples_per_cell(rbw_hz, fft, pulse), detection.false_alarm_rate)
+        lost_db = det.scallop_db(pulse, rbw_hz) - det.pulse_response_db(pulse, rbw_hz) + extra_db
+        found.append(
+            Need(threshold_db, threshold_db + det.margin_db(detection, threshold_db, sigma_db) + lost_db)
+        )
+    return found
 
 
 def needs(situation: Situation, route: Route, rbws_hz: Sequence[float]) -> list[Need]:
-    sigma_db = calibration_sigma_db(route)
-    fft = route.receiver.analyzer.fft
-    found = [_need(situation.layout.detection, situation.tube.pulse, rbw, fft, sigma_db) for rbw in rbws_hz]
-    extra_db = (BY_HAND_DB if route.receiver.by_hand else 0.0) + (
-        PASSBAND_EDGE_DB if route.shape("bandpass") else 0.0
-    )
-    return [Need(need.threshold_db, need.signal_db + extra_db) for need in found]
+    extra_db = BY_HAND_DB * route.receiver.by_hand + PASSBAND_EDGE_DB * bool(route.shape("bandpass"))
+    fft, sigma_db = route.receiver.analyzer.fft, calibration_sigma_db(route)
+    return _needs(situation.layout.detection, situation.tube.pulse, tuple(rbws_hz), fft, sigma_db, extra_db)
 
 
 def meter_need(situation: Situation, route: Route) -> Need:
@@ -152,7 +159,8 @@ def _analyzer_needs(
     depth_db = det.lobe_depth_db(situation.tube.sensitivity_db)
     clearances_hz = np.array([det.clearance_hz(pulse, rbw, depth_db) for rbw in rbws])
     if pulse and rbws:
-        # Whatever the search finds must also show in the measuring bandwidth, which the exclusion zone is set for.
+        # Whatever the search finds must also show in the measuring bandwidth, which the exclusion zone is set
+        # for.
         over_db = np.maximum(over_db, over_db[0])
         clearances_hz[0] = -np.inf
     needed_dbm = np.where(
@@ -173,4 +181,4 @@ def _meter_needs(
     leak_dbm = np.maximum(skirt_dbm - METER_SKIRT_DB, carrier_dbm - shape.rejection_db - METER_LEAK_DB)
     needed_dbm = np.maximum(floor_dbm + meter_need(situation, route).signal_db, leak_dbm)
     wide_enough = situation.tube.pulse is None or shape.bandwidth_hz * situation.tube.pulse.width_s >= 2
-    return needed_dbm if wide_enough else np.full_like(needed_dbm, np.inf)
+    return np.where(wide_enough, needed_dbm, np.inf)

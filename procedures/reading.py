@@ -19,7 +19,7 @@ from procedures.tube import Pulse
 FALSE_READING = 1e-5  # the chance that noise alone is read as a signal
 GOOD_SCATTER_DB = 0.15
 MOST_REPEATS = 8
-PULSES_PER_RBW = 4
+PULSES_PER_RBW = 2
 ZOOM_S = 0.015  # a zoom may cost this much beyond its set-up
 DB_PER_NEPER = 10 / math.log(10)
 
@@ -130,7 +130,7 @@ def _once(run: Run, plan: Plan, setting: Setting, window: Band, dwell: int = PUL
     pulse = plan.situation.tube.pulse
     rbw_hz = measuring_rbw_hz(plan, setting)
     pad_hz = 0.6 * math.hypot(1 / pulse.width_s, rbw_hz) if pulse else 3 * rbw_hz
-    shot = sweep(run, setting, (window[0] - pad_hz, window[1] + pad_hz), rbw_hz, pulse, dwell)
+    shot = sweep(run, setting, (window[0] - pad_hz, window[1] + pad_hz), rbw_hz, pulse, dwell if pulse else 1)
     return _pulse_response(shot, pulse) if pulse else line_response(shot, shot.top())
 
 
@@ -141,7 +141,9 @@ def steadied(run: Run, plan: Plan, response: Response) -> Response:
     if count <= 1 or not response.found or receiver.by_hand or not receiver.abilities:
         return response
     if plan.situation.tube.pulse:
-        again = _once(run, plan, response.setting, whereabouts(run, plan, response), PULSES_PER_RBW * count)
+        again = _once(
+            run, plan, response.setting, whereabouts(run, plan, response), 2 * PULSES_PER_RBW * count
+        )
         return again if again.found else response
     responses = [response]
     for _ in range(count - 1):

@@ -13,6 +13,7 @@ Decision = Literal["simple", "guard-band"]
 Comparison = Literal["power", "spectral-density", "pulse-power"]
 Verdict = Literal["pass", "fail", "inconclusive"]
 Quantity = Literal["reading", "coupler", "path", "attenuator", "gain"]
+Cause = Literal["noise", "ambient", "receiver", "leak", "side-lobe", "below-sensitivity", "out-of-range"]
 # "confirmed" rests on the operator's word. "broken" and "gap" rule out a pass; a gap has a frequency range.
 Status = Literal["met", "confirmed", "note", "broken", "gap"]
 
@@ -106,7 +107,7 @@ class Rejected:
 
     frequency_hz: float
     level_db: float | None
-    cause: Literal["noise", "ambient", "receiver", "leak", "side-lobe", "below-sensitivity", "out-of-range"]
+    cause: Cause
     message: Message
     route: str = ""
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from procedures import bands
-from procedures.bands import Band
-from procedures.layout import Element, Layout, Route
+from procedures.hardware import Used, hardware_findings, met_unless, wrong_line
+from procedures.layout import Layout, Route
 from procedures.levels import ALLOWED_ERROR_DB, COVERAGE
 from procedures.messages import Message, band, db, hz, say
 from procedures.options import FundamentalRoutes, Situation, fundamental_routes
@@ -17,13 +17,7 @@ from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding, Method, Region, Search
 from procedures.tube import Tube
 
-MAX_VSWR = 1.5
-MIN_DIRECTIVITY_DB = 20.0
-MAX_SAMPLER_ERROR_DB = 4.0
-VSWR_REQUIRED = ("coupler", "switch", "adapter", "cable")
 MEASURING = ("coupler", "sampler", "attenuator", "analyzer", "power_meter")
-
-Used = dict[Route, Band]
 
 
 @dataclass(frozen=True)
@@ -35,11 +29,6 @@ class Review:
     measurable: bool  # False: there is no point in switching the tube on
 
 
-def _verdicts(clause: str, broken: Sequence[Message], met: Message) -> list[Finding]:
-    unique = {str(message): message for message in broken}.values()
-    return [Finding(clause, "broken", message) for message in unique] or [Finding(clause, "met", met)]
-
-
 def _used(plans: Sequence[Plan], fundamentals: Sequence[FundamentalRoutes]) -> Used:
     """Each route that the run will rely on, and over what band."""
     spans: dict[Route, list[float]] = {}
@@ -49,13 +38,6 @@ def _used(plans: Sequence[Plan], fundamentals: Sequence[FundamentalRoutes]) -> U
         for leg in plan.legs:
             spans.setdefault(leg.route, []).extend(bands.overlap(leg.band_hz, plan.range_hz) or ())
     return {route: (min(edges), max(edges)) for route, edges in spans.items() if edges}
-
-
-def _elements(used: Used) -> Iterator[tuple[Element, Band]]:
-    for route, span in used.items():
-        yield from (
-            (element, span) for element in route.elements if element.kind not in ("line", "correction")
-        )
 
 
 def _bandwidth(tube: Tube, layout: Layout, plans: Sequence[Plan]) -> Finding:
@@ -94,100 +76,6 @@ def _bandwidth(tube: Tube, layout: Layout, plans: Sequence[Plan]) -> Finding:
     return Finding("2.2.2", "met", message)
 
 
-def _mismatch(used: Used) -> list[Finding]:
-    broken, vswrs, directivities_db = [], [1.0], []
-    for element, span in _elements(used):
-        if element.vswr is None and element.kind in VSWR_REQUIRED:
-            broken.append(say("The VSWR of {part} is not stated.", part=element.name))
-        elif element.vswr is not None and element.kind in VSWR_REQUIRED:
-            vswrs.append(element.vswr.extremes(span)[1])
-            if not vswrs[-1] <= MAX_VSWR:
-                broken.append(
-                    say(
-                        "{part} has a VSWR of {vswr}; at most 1.5 is allowed.",
-                        part=element.name,
-                        vswr=f"{vswrs[-1]:.2f}",
-                    )
-                )
-        if element.kind != "coupler":
-            continue
-        if element.directivity_db is None or not all(
-            bands.holds(element.directivity_db.band_hz, f) for f in span
-        ):
-            broken.append(
-                say(
-                    "The directivity of {part} is not stated for {band}.", part=element.name, band=band(*span)
-                )
-            )
-            continue
-        directivities_db.append(element.directivity_db.extremes(span)[0])
-        if not directivities_db[-1] >= MIN_DIRECTIVITY_DB:
-            broken.append(
-                say(
-                    "{part} has a directivity of {value}; at least 20 dB is required.",
-                    part=element.name,
-                    value=db(directivities_db[-1]),
-                )
-            )
-    met = say(
-        "VSWR is at most {vswr}, and directivity at least {directivity}.",
-        vswr=f"{max(vswrs):.2f}",
-        directivity=db(min(directivities_db)) if directivities_db else "—",
-    )
-    return _verdicts("2.2.3", broken, met)
-
-
-def _samplers(used: Used) -> list[Finding]:
-    errors_db: dict[str, float] = {}
-    for element, span in _elements(used):
-        if element.kind == "sampler":
-            errors_db[element.name] = max(
-                errors_db.get(element.name, 0.0), COVERAGE * element.sigma_db.extremes(span)[1]
-            )
-    return [
-        Finding(
-            "2.2.4",
-            "met" if error_db <= MAX_SAMPLER_ERROR_DB + 1e-9 else "broken",
-            say("The error of sampler {part} is ±{error}; ±4 dB is allowed.", part=name, error=db(error_db)),
-        )
-        for name, error_db in errors_db.items()
-    ]
-
-
-def _single_mode(used: Used) -> list[Finding]:
-    broken = []
-    for element, span in _elements(used):
-        if element.kind == "coupler":
-            continue
-        if element.single_mode_hz is None:
-            broken.append(
-                say("The cross-section of the path is not stated. Give path_line in the bench file.")
-            )
-        elif not all(bands.holds(element.single_mode_hz, edge_hz) for edge_hz in span):
-            message = say(
-                "{part} is single-mode in {limit} only, but serves {band}.",
-                part=element.name,
-                limit=band(*element.single_mode_hz),
-                band=band(*span),
-            )
-            broken.append(message)
-    return _verdicts("2.2.5", broken, say("Channels and path are single-mode wherever they are used."))
-
-
-def _load(tube: Tube, layout: Layout, span: Band) -> Finding:
-    vswr = layout.load.vswr.extremes(span)[1] if layout.load and layout.load.vswr else None
-    if tube.max_load_vswr is None:
-        return Finding("2.2.6", "note", say("The tube file sets no limit on the load's VSWR."))
-    if vswr is None:
-        return Finding("2.2.6", "broken", say("The VSWR of the load is not stated."))
-    message = say(
-        "The load has a VSWR of {vswr}; the tube allows {limit}.",
-        vswr=f"{vswr:.2f}",
-        limit=f"{tube.max_load_vswr:g}",
-    )
-    return Finding("2.2.6", "met" if vswr <= tube.max_load_vswr else "broken", message)
-
-
 def _frequency(tube: Tube, used: Used, counted: bool) -> list[Finding]:
     broken, worst = [], 0.0
     for route, span in used.items():
@@ -204,7 +92,8 @@ def _frequency(tube: Tube, used: Used, counted: bool) -> list[Finding]:
                 counted and at_hz in tube.frequencies_hz
             ):
                 message = say(
-                    "Route {route} gives {frequency} to ±{error} only. Add a counter, or use a better receiver.",
+                    "Route {route} gives {frequency} to ±{error} only. "
+                    "Add a counter, or use a better receiver.",
                     route=route.name,
                     frequency=hz(at_hz),
                     error=f"{100 * error_hz / at_hz:.3g} %",
@@ -213,7 +102,7 @@ def _frequency(tube: Tube, used: Used, counted: bool) -> list[Finding]:
     met = say(
         "The receivers give frequencies to ±{error}; 0.2 % and 2 % are allowed.", error=f"{100 * worst:.2g} %"
     )
-    return _verdicts("2.2.7", broken, met)
+    return met_unless("2.2.7", broken, met)
 
 
 def _error_budget(
@@ -237,7 +126,8 @@ def _error_budget(
         error_db = COVERAGE * math.hypot(*(sigma_db for _, sigma_db in terms))
         part, sigma_db = max(terms, key=lambda term: term[1])
         message = say(
-            "The error is at most ±{error} of the ±{allowed} allowed; its largest term is {part}, σ = {sigma}.",
+            "The error is at most ±{error} of the ±{allowed} allowed; "
+            "its largest term is {part}, σ = {sigma}.",
             error=db(error_db),
             allowed=db(ALLOWED_ERROR_DB[region]),
             part=part,
@@ -257,7 +147,7 @@ def calibration_findings(layout: Layout, today: dt.date) -> list[Finding]:
     findings = []
     if dated:
         first = min(dated, key=lambda name: dated[name])
-        findings = _verdicts(
+        findings = met_unless(
             "2.3.1",
             overdue,
             say("The next calibration due is that of {part}, on {date}.", part=first, date=dated[first]),
@@ -287,20 +177,13 @@ def _power_budget(protection: Protection) -> Finding:
 
 def _obstacles(situations: Sequence[Situation]) -> Iterator[Finding]:
     tube, layout = situations[0].tube, situations[0].layout
-    own = (tube.line.cutoff_hz, tube.line.single_mode_top_hz)
-    if layout.line and not all(
-        math.isclose(a, b, rel_tol=0.02) for a, b in zip(own, layout.line, strict=True)
-    ):
-        message = say(
-            "The bench is built in another line than the tube's {line}, so its calibrations do not hold.",
-            line=tube.line.name,
-        )
-        yield Finding("2.2.5", "broken", message)
+    yield from wrong_line(tube, layout)
     for situation in situations:
         if fundamental_routes(situation) is None:
             span = bands.required_range(tube, situation.fundamental_hz)
             message = say(
-                "{band} is not covered: no route from a coupler can measure the fundamental at {frequency} by this method.",
+                "{band} is not covered: no route from a coupler can measure "
+                "the fundamental at {frequency} by this method.",
                 band=band(*span),
                 frequency=hz(situation.fundamental_hz),
             )
@@ -341,15 +224,11 @@ def review(tube: Tube, layout: Layout, method: Method, search: Search, today: dt
     plans = [plan_search(situation, search) for situation in situations]
     fundamentals = [routes for situation in situations if (routes := fundamental_routes(situation))]
     used = _used(plans, fundamentals)
-    whole = (min(plan.range_hz[0] for plan in plans), max(plan.range_hz[1] for plan in plans))
     receivers = ", ".join(dict.fromkeys(route.receiver.name for route in used))
     findings = [
         Finding("2.2.1", "met", say("Receivers in use: {names}.", names=receivers)),
         _bandwidth(tube, layout, plans),
-        *_mismatch(used),
-        *_samplers(used),
-        *_single_mode(used),
-        _load(tube, layout, whole),
+        *hardware_findings(tube, layout, used),
         *_frequency(tube, used, all(routes.counter for routes in fundamentals)),
         *_error_budget(used, fundamentals, plans),
         *calibration_findings(layout, today),

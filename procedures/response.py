@@ -36,6 +36,11 @@ class Response:
         return self.error_hz + self.frequency_hz * self.setting.route.receiver.frequency_error
 
 
+def journal_entry(response: Response, method: Method) -> dict[str, object]:
+    reading = reading_of(response, method)
+    return {**vars(reading), "terms": [vars(term) for term in reading.terms]}
+
+
 def reading_of(response: Response, method: Method) -> Reading:
     """The analyzer's own attenuator is not a term: its readings are corrected for it already."""
     setting, at_hz = response.setting, response.calibrated_hz

@@ -12,6 +12,7 @@ from procedures.layout import Curve, Layout, Route
 from procedures.messages import Message
 from procedures.options import Situation
 from procedures.path import Path
+from procedures.plan import Plan
 from procedures.protection import Protection
 from procedures.records import Finding, Method, Point, Reading, Search, SupplyReading
 from procedures.tube import Tube
@@ -82,6 +83,7 @@ class Run:
         self.path = Path(self.layout, self.protection, self.instruments)
         self.findings: list[Finding] = []
         self.noise_dbm: dict[str, Curve] = {}  # as measured
+        self.plans: dict[float, Plan] = {}  # by nominal frequency, made before the tube is on
         self.ambient: list[Ambient] = []
         self.extra_db: dict[Route, float] = {}  # attenuation that a strong signal has called for
         self.filter_offsets_hz: dict[tuple[str, int], float] = {}  # found by peaking

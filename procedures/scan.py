@@ -14,7 +14,14 @@ from procedures.messages import db, hz, say
 from procedures.options import Setting
 from procedures.plan import Leg
 from procedures.reach import RESERVE_DB, needs, search_rbws_hz
-from procedures.reading import line_response, measuring_rbw_hz, noise_threshold_dbm, tune_notch, zoom_rbw_hz
+from procedures.reading import (
+    GOOD_SCATTER_DB,
+    line_response,
+    measuring_rbw_hz,
+    noise_threshold_dbm,
+    tune_notch,
+    zoom_rbw_hz,
+)
 from procedures.records import Finding, Rejected
 from procedures.response import Response
 from procedures.run import Run
@@ -22,9 +29,10 @@ from procedures.sweeps import Shot, padded, pieces, sweep, sweep_time_s
 
 BLOCK_POINTS = 200
 BLOCK_SLACK_DB = 2.0
-SAME_LINE_DB = 6.0
+SAME_LINE_DB = 2.0
 MOST_NARROWING = 100.0  # a piece that needs more time than this many planned ones is reported instead
 MOST_WINDOWS = 200
+DOUBTFUL_DB = 1.5
 
 
 def _noise_over_plan_db(haul: Haul, shot: Shot) -> Floats:
@@ -51,6 +59,15 @@ def _noise_over_plan_db(haul: Haul, shot: Shot) -> Floats:
     return np.repeat(np.maximum(overall_db, medians_db - BLOCK_SLACK_DB), [len(block) for block in blocks])
 
 
+def _searched(leg: Leg, shot: Shot) -> np.ndarray:
+    """The points that reach outside the leg's holes."""
+    searched = np.ones(len(shot.levels_dbm), dtype=bool)
+    for start_hz, stop_hz in leg.holes:
+        half_hz = shot.bin_hz / 2
+        searched &= (shot.frequencies_hz < start_hz + half_hz) | (shot.frequencies_hz > stop_hz - half_hz)
+    return searched
+
+
 def _threshold(haul: Haul, leg: Leg, shot: Shot, full_dbm: Floats) -> tuple[Floats, float]:
     """The level that makes a candidate, and the poorest sensitivity that it gives."""
     situation = haul.plan.situation
@@ -60,7 +77,9 @@ def _threshold(haul: Haul, leg: Leg, shot: Shot, full_dbm: Floats) -> tuple[Floa
         shot.noise_dbm + need.signal_db + response_db + 10 * math.log10(leg.route.channels) - full_dbm
     )
     surplus_db = np.maximum(leg.sensitivity_db - SURPLUS_DB - reached_db, 0.0)
-    return shot.noise_dbm + need.threshold_db + surplus_db, float(reached_db.max())
+    searched = _searched(leg, shot)
+    threshold_dbm = np.where(searched, shot.noise_dbm + need.threshold_db + surplus_db, np.inf)
+    return threshold_dbm, float(reached_db.max(where=searched, initial=-np.inf))
 
 
 def _better_rbw_hz(haul: Haul, leg: Leg, shot: Shot, short_db: float) -> float | None:
@@ -109,7 +128,7 @@ def scan_leg(
             scan_leg(run, haul, leg, longest_s, piece, better_hz)
             continue
         haul.cover(leg, piece, rbw_hz, reached_db)
-        haul.draw(shot.frequencies_hz, shot.levels_dbm - full_dbm)
+        haul.draw(shot.frequencies_hz, np.where(_searched(leg, shot), shot.levels_dbm - full_dbm, -np.inf))
         if pulse:
             _examine_pulsed(run, haul, leg, shot, threshold_dbm, float(over_db.max()))
         else:
@@ -141,11 +160,24 @@ def _moved_hz(run: Run, haul: Haul, shot: Shot) -> float:
 
 
 def _resolve(
-    run: Run, haul: Haul, setting: Setting, window: Band, last_rbw_hz: float, least_dbm: float, over_db: float
+    run: Run,
+    haul: Haul,
+    setting: Setting,
+    window: Band,
+    last_rbw_hz: float,
+    least_dbm: float,
+    over_db: float,
+    coarse: bool = False,
 ) -> list[Response]:
     """Zoom in on a window, down to the measuring bandwidth, and give every line in it."""
     plan = haul.plan
     rbw_hz = zoom_rbw_hz(plan, setting, window[1] - window[0], last_rbw_hz)
+    if coarse:
+        rbw_hz = max(
+            rbw
+            for rbw in (rbw_hz, *setting.route.receiver.analyzer.rbws_hz)
+            if rbw <= max(last_rbw_hz / 10, rbw_hz)
+        )
     shot = sweep(run, setting, window, rbw_hz, None)
     shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)
     least_dbm -= shot.setting.attenuator_db - setting.attenuator_db
@@ -154,8 +186,18 @@ def _resolve(
         at_hz = shot.frequencies_hz[shot.top(found)]
         if any(abs(at_hz - carrier_hz) < plan.exclusion_hz / 2 for carrier_hz in plan.situation.carriers_hz):
             continue
-        if rbw_hz <= measuring_rbw_hz(plan, setting):
-            lines.append(line_response(shot, shot.top(found)))
+        line = line_response(shot, shot.top(found))
+        # The null method reads every line again in the measuring bandwidth; this one only has to tell it
+        # where.
+        enough = (
+            plan.situation.method == "null"
+            and not plan.situation.silent
+            and line.scatter_db <= GOOD_SCATTER_DB
+        )
+        if rbw_hz <= measuring_rbw_hz(plan, setting) or (
+            enough and rbw_hz <= 10 * measuring_rbw_hz(plan, setting)
+        ):
+            lines.append(line)
         else:
             closer = shot.window(found, _moved_hz(run, haul, shot))
             lines += _resolve(run, haul, shot.setting, closer, rbw_hz, least_dbm, over_db)
@@ -193,12 +235,18 @@ def _examine_line(
     ):
         return
     moved_hz = _moved_hz(run, haul, shot)
+    # What barely passes the threshold is nearly always noise, which a coarse look shows soonest.
+    doubtful = seen.level_dbm < threshold_dbm + DOUBTFUL_DB and not leg.route.receiver.by_hand
+    window = shot.window(found, moved_hz)
     lines = _resolve(
-        run, haul, shot.setting, shot.window(found, moved_hz), shot.rbw_hz, threshold_dbm - 3, over_db
+        run, haul, shot.setting, window, shot.rbw_hz, threshold_dbm - 3, over_db, coarse=doubtful
     )
 
     def explained() -> bool:
-        return any(line.line_dbm > seen.line_dbm - SAME_LINE_DB for line in lines)
+        """A signal that is wider than the measuring bandwidth would otherwise be read too low."""
+        noise = 10 ** ((shot.noise_dbm[shot.top(found)] - seen.level_dbm) / 20)
+        amplitudes = [10 ** ((line.line_dbm - seen.line_dbm) / 20) for line in lines]
+        return bool(lines) and sum(amplitudes) > (1 - 3 * noise) * 10 ** (-SAME_LINE_DB / 20)
 
     if not explained() and haul.must_be_real(seen):
         wider = shot.window(found, 30 * (moved_hz + shot.rbw_hz))
@@ -221,8 +269,8 @@ def _examine_pulsed(
         return
     assert shot.pulse is not None
     stretches = shot.stretches_over(threshold_dbm)
-    pad_hz = _moved_hz(run, haul, shot) + 1 / shot.pulse.width_s - shot.bin_hz
-    bridge_hz = det.SWEEP_OVERHEAD_S / sweep_time_s(shot.setting, 1.0, rbw_hz, shot.pulse)
+    pad_hz = _moved_hz(run, haul, shot) + 1 / shot.pulse.width_s + shot.rbw_hz / 4
+    bridge_hz = shot.rbw_hz + det.SWEEP_OVERHEAD_S / sweep_time_s(shot.setting, 1.0, rbw_hz, shot.pulse)
     for window in bands.merge((shot.window(found, pad_hz) for found in stretches), bridge_hz):
         sightings = []
         for piece in pieces(shot.setting, window, rbw_hz, shot.pulse, 2.0):

@@ -114,9 +114,12 @@ def search(run: Run, fundamental: Fundamental) -> Found:
     for option, own in itertools.groupby(legs, key=lambda leg: leg.option):
         prove_route(run, fundamental, option)
         scan_legs(run, haul, list(own), WATCH_PERIOD_S)
-    if run.tube.drive:
-        relative_drift = run.tube.drift_per_s * (run.clock.now() - fundamental.carrier.at_s)
-    else:
+    relative_drift = run.tube.drift_per_s * (run.clock.now() - fundamental.carrier.at_s)
+    # An oscillator's real drift is read, unless the most that it can be is lost in the width of a pulse's
+    # lobe.
+    if not run.tube.drive and not (
+        run.tube.pulse and relative_drift * fundamental.frequency_hz < 1 / run.tube.pulse.width_s
+    ):
         now_hz = read_again(run, fundamental).frequency_hz
         drift_hz = now_hz - fundamental.frequency_hz
         relative_drift = max(1.5 * abs(drift_hz) / now_hz, LEAST_WANDER)

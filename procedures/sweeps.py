@@ -1,5 +1,6 @@
 """One sweep of an analyzer that is neither overloaded nor too fast, and what its trace holds."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -74,7 +75,7 @@ class Shot:
 
     def window(self, stretch: slice, pad_hz: float = 0.0) -> Band:
         """Where the signals of this stretch can lie."""
-        pad_hz += self.bin_hz + self.rbw_hz
+        pad_hz += self.bin_hz / 2 + self.rbw_hz / 4
         return self.frequencies_hz[stretch.start] - pad_hz, self.frequencies_hz[stretch.stop - 1] + pad_hz
 
     def by_pulse(self) -> tuple[Floats, Floats]:
@@ -143,11 +144,16 @@ def _settings(
         max((window[0] + window[1] - span_hz) / 2, receiver.range_hz[0]), receiver.range_hz[1] - span_hz
     )
     cells = span_hz / rbw_hz
+    time_s: float | None
     if pulse:
-        # Never more points than pulses, unless the analyzer has no fewer.
-        points, time_s = math.floor(cells * dwell), (math.ceil(cells * dwell) + 1) / pulse.rate_hz
+        # A point for each pulse; in a wide bandwidth several, to show where the sweep stood when it came.
+        points, time_s = (
+            math.floor(cells * dwell * (4 if rbw_hz * pulse.width_s > 3 else 1)),
+            (math.ceil(cells * dwell) + 1) / pulse.rate_hz,
+        )
     else:
-        points, time_s = math.ceil(3 * cells), None
+        points = math.ceil(max(min(3 * cells, 2001), cells))
+        time_s = dwell * sweep_time_s(setting, span_hz, rbw_hz, None) if dwell > 1 else None
     points = min(max(min(max(points, 201), MOST_POINTS), can.min_points), can.max_points)
     if top_dbm is None:
         top_dbm = receiver.max_level_dbm + LINEAR_SLACK_DB + setting.input_db
@@ -168,7 +174,9 @@ def sweep(
     dwell: int = 1,
     clip: bool = False,
 ) -> Shot:
-    """`dwell` is in pulses for each RBW. With `clip`, a signal may run off the top of a short screen."""
+    """`dwell` is in pulses for each RBW; for CW, in quickest sweeps.
+
+    With `clip`, a signal may run off the top of a short screen."""
     setting = protected(run, setting)
     receiver = setting.route.receiver
     top_dbm = setting.reference_dbm
@@ -205,7 +213,7 @@ def pieces(setting: Setting, whole: Band, rbw_hz: float, pulse: Pulse | None, lo
         widest_hz = min(widest_hz, shape.step_hz)
     count = max(math.ceil((whole[1] - whole[0]) / widest_hz), 1)
     edges_hz = [float(edge_hz) for edge_hz in np.linspace(*whole, count + 1)]
-    return list(zip(edges_hz, edges_hz[1:], strict=False))
+    return list(itertools.pairwise(edges_hz))
 
 
 def padded(window: Band, pad_hz: float, within: Band) -> Band:

@@ -27,7 +27,7 @@ class Pulse:
 
 @dataclass(frozen=True)
 class SupplyStep:
-    """One supply of the tube. With no voltage, only its output is switched."""
+    """One supply of the tube. One that a person works may have no voltage."""
 
     supply: str
     voltage_v: float | None = None
@@ -99,7 +99,7 @@ class Tube:
 
     @property
     def drift_per_s(self) -> float:
-        """The relative drift to allow for when looking for a signal again. A driven tube has its generator's."""
+        """The relative drift allowed for in finding a signal again. A driven tube has its generator's."""
         return 1e-9 if self.drive else 5e-6
 
     def carriers_hz(self, fundamental_hz: float) -> tuple[float, ...]:

@@ -28,7 +28,8 @@ def accuracy_findings(tube: Tube, operating_hz: float, spurs: Sequence[Spur]) ->
         allowed_hz = allowed_frequency_error_hz(tube, spur.frequency_hz)
         if (spur.frequency_error_hz or 0.0) > allowed_hz:
             message = say(
-                "The frequency of the spur at {frequency} is known to ±{error}; the standard allows ±{allowed}.",
+                "The frequency of the spur at {frequency} is known to ±{error}; "
+                "the standard allows ±{allowed}.",
                 frequency=hz(spur.frequency_hz),
                 error=hz(spur.frequency_error_hz or 0.0, 3),
                 allowed=hz(allowed_hz, 3),
@@ -54,7 +55,7 @@ def decide(tube: Tube, points: Sequence[Point], findings: Sequence[Finding]) -> 
                 continue
             values = {
                 "frequency": hz(spur.frequency_hz),
-                "level": db(spur.level_db),
+                "level": f"{spur.level_db:.{2 if abs(spur.level_db - spur.limit_db) < 0.1 else 1}f} dB",
                 "error": db(spur.error_db),
                 "limit": db(spur.limit_db),
             }
@@ -69,7 +70,8 @@ def decide(tube: Tube, points: Sequence[Point], findings: Sequence[Finding]) -> 
                 )
             elif tube.decision == "guard-band" and spur.level_db + spur.error_db > spur.limit_db:
                 message = say(
-                    "The spur at {frequency} is at {level}, inside the guard band of {error} under its limit of {limit}.",
+                    "The spur at {frequency} is at {level}, inside the guard "
+                    "band of {error} under its limit of {limit}.",
                     **values,
                 )
             else:

@@ -31,6 +31,6 @@ def command(
         dry_run=True,
         scenario=folder / "scenario.yaml",
         seed=seed,
-        language=lang and lang.value,
+        language=lang.value if lang else None,
     )
     raise typer.Exit(run_in_terminal(request, as_json))

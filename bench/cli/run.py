@@ -72,6 +72,6 @@ def command(
         customer=customer,
         stop_on_fail=stop_on_fail,
         resume=earlier,
-        language=lang and lang.value,
+        language=lang.value if lang else None,
     )
     raise typer.Exit(run_in_terminal(request, as_json))

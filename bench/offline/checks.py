@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from bench.offline.carrier import Operating, fits_pulse
 from bench.offline.taken import Taken
-from procedures import bands, requirements
+from procedures import bands, hardware, requirements
 from procedures import detection as det
 from procedures.fundamental import STEADY_DB
 from procedures.layout import Layout
@@ -222,7 +222,7 @@ def about_point(operating: Operating, spurs: Sequence[Spur]) -> Iterator[Finding
 
 def about_bench(tube: Tube, layout: Layout, found: Sequence[Operating], today: dt.date) -> Iterator[Finding]:
     """Clauses 2.2.3-2.2.6 and 2.3.1, for the routes and the bands that the traces really used."""
-    used: requirements.Used = {}
+    used: hardware.Used = {}
     for operating in found:
         for taken in operating.comparable:
             top_hz = tube.line.single_mode_top_hz
@@ -230,19 +230,7 @@ def about_bench(tube: Tube, layout: Layout, found: Sequence[Operating], today: d
             if taken.window_hz and (span := bands.overlap(taken.window_hz, operating.range_hz, region)):
                 edges_hz = (*span, *used.get(taken.route, ()))
                 used[taken.route] = (min(edges_hz), max(edges_hz))
-    own = (tube.line.cutoff_hz, tube.line.single_mode_top_hz)
-    if layout.line and not all(
-        math.isclose(a, b, rel_tol=0.02) for a, b in zip(own, layout.line, strict=True)
-    ):
-        message = say(
-            "The bench is built in another line than the tube's {line}, so its calibrations do not hold.",
-            line=tube.line.name,
-        )
-        yield Finding("2.2.5", "broken", message)
+    yield from hardware.wrong_line(tube, layout)
     if used:
-        yield from requirements._mismatch(used)
-        yield from requirements._samplers(used)
-        yield from requirements._single_mode(used)
-        whole = (min(span[0] for span in used.values()), max(span[1] for span in used.values()))
-        yield requirements._load(tube, layout, whole)
+        yield from hardware.hardware_findings(tube, layout, used)
     yield from requirements.calibration_findings(layout, today)

@@ -77,10 +77,8 @@ def starting_result(prepared: Prepared, conditions: Conditions) -> Result:
             Interruption(earlier.run_id, earlier.started, cause, len(earlier.points)),
         )
         # The points that are kept were measured in the earlier conditions.
-        findings += [
-            f for f in earlier.findings
-            if earlier.points and f.blocks_pass and f.clause in rules.CLAUSES and f.operating_hz is None and f not in findings
-        ]  # fmt: skip
+        broken = [f for f in earlier.findings if f.blocks_pass and f.clause in rules.CLAUSES]
+        findings += [f for f in broken if earlier.points and f.operating_hz is None and f not in findings]
     return Result(
         run_id=new_run_id(request.serial, started),
         verdict="aborted",
@@ -94,7 +92,7 @@ def starting_result(prepared: Prepared, conditions: Conditions) -> Result:
         station=request.station,
         started=started,
         tube=prepared.tube.record,
-        bench=prepared.bench.record,
+        bench=replace(prepared.bench.record, language=request.language or prepared.bench.record.language),
         conditions=conditions,
         findings=tuple(findings),
         interruptions=interruptions,
@@ -137,7 +135,10 @@ def _measure(
                 if not request.dry_run:
                     served = prepared.bench.source.value.simulation
                     guard.start(
-                        prepared.pairing.tube, connection.configs, journal.folder, served and served.speed
+                        prepared.pairing.tube,
+                        connection.configs,
+                        journal.folder,
+                        served.speed if served else None,
                     )
 
             conduct(prepared, connection, recorder, state, begin)
@@ -150,13 +151,13 @@ def _measure(
     return replace(result_so_far(prepared, base, state, state.aborts), damage=damage)
 
 
-def _store(folder: Path, result: Result, language: str | None) -> tuple[Path | None, list[str]]:
+def _store(folder: Path, result: Result) -> tuple[Path | None, list[str]]:
     try:
         save_result(folder, result)
     except OSError as error:
         return None, [f"The result could not be stored in {folder}: {error.strerror}."]
     try:
-        return write_protocol(folder, result, language), []
+        return write_protocol(folder, result), []
     except Exception as error:
         return None, [f"The protocol could not be written: {error}. `spurbench report {folder}` tries again."]
 
@@ -201,6 +202,6 @@ def execute(
         result = replace(result, finished=now())
         # A guard that is still needed takes over once the result is stored, because it adds to it.
         guard.pulse(60.0)
-        protocol, problems = _store(folder, result, request.language)
+        protocol, problems = _store(folder, result)
         guard.dismiss(tube_is_off=False)
     return Finished(result, folder, protocol, tuple(problems), stop.signal_name)

@@ -70,7 +70,10 @@ def _resumable(request: RunRequest, sources: tuple[Source, ...]) -> Result | Non
         if then_file is None or now_file is None or then_file.sha256 != now_file.sha256:
             changed = now_file or then_file
             assert changed is not None
-            cause = f"cannot be resumed: the {changed.role} file {changed.name} has changed since. Start a new run."
+            cause = (
+                f"cannot be resumed: the {changed.role} file {changed.name} has changed since. "
+                "Start a new run."
+            )
             raise InputError(cause, request.resume)
     return earlier
 
@@ -125,7 +128,10 @@ def require_addresses(bench: BenchSetup, names: list[str]) -> None:
             raise bench.source.error(cause, "instruments", name, "address")
         # Its speed would cut a real tube's warm-up short.
         if simulation is not None and not is_loopback(config.address):
-            cause = f"`simulation` is for instruments simulated on this computer, and {name} is elsewhere. Remove it."
+            cause = (
+                "`simulation` is for instruments simulated on this computer, "
+                f"and {name} is elsewhere. Remove it."
+            )
             raise bench.source.error(cause, "simulation")
     if simulation is not None and simulation.tube and not is_loopback(simulation.tube):
         raise bench.source.error("simulation.tube must be an address on this computer.", "simulation", "tube")

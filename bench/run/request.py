@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from procedures.records import Conditions, Method, Search
 
@@ -25,4 +26,4 @@ class RunRequest:
     stop_on_fail: bool = False
     time_limit_s: float | None = None  # bench time after which the run ends safely, as aborted
     resume: Path | None = None  # the folder of the interrupted run
-    language: str | None = None  # of the protocol; None takes the bench file's
+    language: Literal["en", "ru"] | None = None  # of the protocol; None takes the bench file's

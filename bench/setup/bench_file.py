@@ -121,17 +121,17 @@ def load_bench(path: Path, station_name: str = "", locate: Locate | None = None)
     wiring = tuple(wired for wired, _ in pairs)
     check_distinct(source, wiring)
     record = _record(model, parts, configs, wiring)
-    in_use = {part.name for route in wiring for part in (*route.elements, route.receiver)}
+    in_use = {name for route in wiring for name in route.limits}
     due = {each.name: each.due for each in record.equipment if each.name in in_use}
     due |= {
         owner: min(dates)
         for owner, tables in parts.tables.items()
         if owner not in due and (dates := [t.due for t in tables if t.due])
     }
-    line = model.line and model.line.line()
+    line = model.line.line() if model.line else None
     layout = Layout(
         routes=tuple(measured for _, measured in pairs),
-        line=line and (line.cutoff_hz, line.single_mode_top_hz),
+        line=(line.cutoff_hz, line.single_mode_top_hz) if line else None,
         load=_load(model),
         calibration_due=due,
         detection=Detection(

@@ -36,6 +36,13 @@ def pair(tube_setup: TubeSetup, bench: BenchSetup) -> Pairing:
     supplies = tuple(replace(step, supply=renamed.get(step.supply, step.supply)) for step in tube.supplies)
     for index, step in enumerate(supplies):
         _require(tube_setup, bench, step.supply, "supply", "supplies", index)
+        tuned = tube.tuning is not None and tube.tuning.supply == tube.supplies[index].supply
+        if step.voltage_v is None and not tuned and bench.configs[step.supply].driver != BY_HAND:
+            cause = (
+                f"supplies: {step.supply} needs a `voltage`; "
+                "it is never switched on at whatever it was left at."
+            )
+            raise tube_setup.source.error(cause, "supplies", index)
     for tone in tube.drive:
         _require(tube_setup, bench, tone.generator, "generator", "drive")
     used = bench.on_routes() | {step.supply for step in supplies} | {tone.generator for tone in tube.drive}

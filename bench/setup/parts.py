@@ -30,7 +30,6 @@ BY_HAND = catalog.BY_HAND
 # Planning figures for a bench file that gives none. A run measures an analyzer's noise for itself.
 _ANALYZER_NOISE_DBM = {3e9: -147.0, 13e9: -143.0, 26e9: -138.0, 40e9: -130.0}
 _FLOOR_DBM = {"power_meter": -70.0, "counter": -25.0}
-_MIXER_DBM = -10.0
 _PART_KEYS = {"loss", "sigma", "vswr", "outside_loss", "max_input", "line", "range"}
 _RECEIVER_KEYS = {"range", "max_input", "max_level", "sigma", "sigma_gain", "frequency_error"}
 _ROLE_KEYS = {
@@ -88,7 +87,9 @@ class Parts:
             raise self._source.error(
                 f"{name}: a {config.role} has no use for `{key}`. Remove it.", *where, key
             )
-        for key in _REQUIRED.get(config.role, ()):
+        routes = self._source.value.routes.values()
+        in_path = any(name == route.to or name in route.through for route in routes)
+        for key in _REQUIRED.get(config.role, ()) if in_path else ():
             if getattr(model, key) is None:
                 unlisted = f" Appendix 2 gives none for {model.listed.name}." if model.listed else ""
                 raise self._source.error(f"{name}: a {config.role} needs `{key}`.{unlisted}", *where)
@@ -229,7 +230,7 @@ class Parts:
             noise = Curve(
                 np.array([at for at, _ in points]), np.array([level for _, level in points]), (0.0, math.inf)
             )
-            top_dbm = min(_MIXER_DBM, model.max_input - 10)
+            top_dbm = min(catalog.analyzer_abilities(config).max_mixer_dbm, model.max_input - 10)
         else:
             noise = Curve.constant(_FLOOR_DBM[config.role] if model.floor is None else model.floor)
             top_dbm = model.max_input - 6

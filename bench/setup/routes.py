@@ -57,7 +57,10 @@ class Router:
             return 0
         count = model.channels or len(model.channel_losses)
         if not count or len(model.channel_losses) not in (0, count):
-            cause = f"{name}: give `channels` and one `loss` for all, or `channel_losses` with one for each channel."
+            cause = (
+                f"{name}: give `channels` and one `loss` for all, "
+                "or `channel_losses` with one for each channel."
+            )
             raise self._source.error(cause, "elements", name)
         return count
 
@@ -91,27 +94,40 @@ class Router:
                 f"route {name}: {model.start} has no channel {model.channel}.", *where, "channel"
             )
 
+    def _check_channels(self, name: str, model: RouteModel, count: int) -> None:
+        where = ("routes", name)
+        for switch, positions in model.switches.items():
+            if len(positions) not in (1, count):
+                cause = f"route {name}: {switch} has {len(positions)} positions for {count} channel(s)."
+                raise self._source.error(cause, *where, "switches", switch)
+        if len(model.loss) not in (0, count):
+            cause = (
+                f"route {name}: `loss` has {len(model.loss)} tables for {count} channel(s). "
+                "Give one for each."
+            )
+            raise self._source.error(cause, *where, "loss")
+        if len({tuple(at[i % len(at)] for at in model.switches.values()) for i in range(count)}) < count:
+            cause = f"route {name}: each channel needs switch positions of its own, as in SW1: [2, 3, 4]."
+            raise self._source.error(cause, *where, "switches")
+
+    def _measured(self, route: Route, name: str, model: RouteModel, index: int) -> Route:
+        where = ("routes", name, "loss", index)
+        table = self._parts.table(f"route {name}", model.loss[index], *where)
+        measured = _as_measured(route, table) if table and table.sigma_db is not None else None
+        if measured is None:
+            cause = (
+                f"route {name}: `loss` must be a table with σ in its band, as `spurbench calibrate` writes."
+            )
+            raise self._source.error(cause, *where)
+        return measured
+
     def expand(self, name: str, model: RouteModel) -> list[tuple[Route, Route]]:
-        """For each channel: the route as it is wired, and as it is reckoned once its loss has been measured."""
+        """For each channel: the route as it is wired, and as it is reckoned with its measured loss."""
         self._check(name, model)
         where = ("routes", name)
         count = self.channels_of(model.start)
         channels: list[int | None] = [model.channel] if model.channel or not count else [*range(1, count + 1)]
-        for key, listed in (
-            *((("switches", s), p) for s, p in model.switches.items()),
-            (("loss",), model.loss),
-        ):
-            if listed and len(listed) != len(channels) and (len(listed) != 1 or key == ("loss",)):
-                cause = (
-                    f"route {name}: {len(listed)} values for {len(channels)} channel(s). Give one for each."
-                )
-                raise self._source.error(cause, *where, *key)
-        if (
-            len(channels) > 1
-            and len({tuple(at[i % len(at)] for at in model.switches.values()) for i in range(count)}) < count
-        ):
-            cause = f"route {name}: each channel of {model.start} needs switch positions of its own, as in SW1: [2, 3, 4]."
-            raise self._source.error(cause, *where, "switches")
+        self._check_channels(name, model, len(channels))
         if model.to not in self._receivers:
             self._receivers[model.to] = self._parts.receiver(
                 self._model.instruments[model.to], self._configs[model.to]
@@ -135,14 +151,7 @@ class Router:
                 raise self._source.error(
                     f"route {name}: its band and its parts have no frequency in common ({limits}).", *where
                 )
-            measured = route
-            if model.loss:
-                table = self._parts.table(f"route {name}", model.loss[index], *where, "loss", index)
-                measured = table and table.sigma_db is not None and _as_measured(route, table) or None  # type: ignore[assignment]
-                if not measured:
-                    cause = f"route {name}: its `loss` must be a table with σ that covers a part of its band, as `spurbench calibrate` writes."
-                    raise self._source.error(cause, *where, "loss")
-            routes.append((route, measured))
+            routes.append((route, self._measured(route, name, model, index) if model.loss else route))
         return routes
 
 
@@ -183,5 +192,8 @@ def check_distinct(source: Loaded[BenchModel], routes: Sequence[Route]) -> None:
             parted = any(other.switches.get(switch, at) != at for switch, at in one.switches.items())
             same_way = (one.lane, one.port.name, one.through) == (other.lane, other.port.name, other.through)
             if one.receiver is other.receiver and not parted and not same_way:
-                cause = f"routes {other.name} and {one.name} both lead to {one.receiver.name}, and no switch position tells them apart."
+                cause = (
+                    f"routes {other.name} and {one.name} both lead to {one.receiver.name}, "
+                    "and no switch position tells them apart."
+                )
                 raise source.error(cause, "routes", one.name.partition("/")[0])

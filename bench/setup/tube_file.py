@@ -63,6 +63,9 @@ class PulseModel(FileModel):
             raise ValueError("the rise is longer than the pulse.")
         return self
 
+    def pulse(self) -> Pulse:
+        return Pulse(self.width, self.rate, self.rise or DEFAULT_RISE * self.width)
+
 
 class BandLimitModel(FileModel):
     band: Band
@@ -229,7 +232,8 @@ def _check(source: Loaded[TubeModel]) -> None:
             raise source.error("`tuning` is for an oscillator, and this tube has a `drive`.", "tuning")
         if model.tuning.supply not in names:
             raise source.error(
-                f"tuning: no supply {model.tuning.supply!r}. {suggest(model.tuning.supply, names, 'supplies')}",
+                f"tuning: no supply {model.tuning.supply!r}. "
+                f"{suggest(model.tuning.supply, names, 'supplies')}",
                 "tuning",
             )
         if len(model.tuning.voltages) != len(model.frequencies):
@@ -284,7 +288,8 @@ def _findings(model: TubeModel, tube: Tube) -> tuple[Finding, ...]:
     findings = []
     if model.sensitivity not in (None, tube.sensitivity_db):
         message = say(
-            "The stated sensitivity of {stated} could miss a spur over its limit, so {used} is required instead.",
+            "The stated sensitivity of {stated} could miss a spur "
+            "over its limit, so {used} is required instead.",
             stated=db(model.sensitivity or 0.0),
             used=db(tube.sensitivity_db),
         )
@@ -309,9 +314,7 @@ def load_tube(path: Path, regime_name: str = "") -> TubeSetup:
         raise InputError(f"no regime {regime_name!r}. {advice}", path, source.line("regimes"))
     regime = model.regimes.get(regime_name) or RegimeModel()
     rules = model.limits.rules()
-    pulse = model.pulse and Pulse(
-        model.pulse.width, model.pulse.rate, model.pulse.rise or DEFAULT_RISE * model.pulse.width
-    )
+    pulse = model.pulse.pulse() if model.pulse else None
     tube = Tube(
         type=model.type,
         line=model.line.line(),
@@ -324,7 +327,7 @@ def load_tube(path: Path, regime_name: str = "") -> TubeSetup:
         decision=model.decision,
         supplies=_supplies(model, regime),
         drive=_drive(model, regime),
-        tuning=model.tuning and Tuning(model.tuning.supply, tuple(model.tuning.voltages)),
+        tuning=Tuning(model.tuning.supply, tuple(model.tuning.voltages)) if model.tuning else None,
         range_hz=model.range,
         exclusion_hz=model.carrier_exclusion,
         min_bandwidth_hz=model.min_bandwidth,

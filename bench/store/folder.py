@@ -62,6 +62,7 @@ def load_result(folder: Path) -> Result:
     path = folder / RESULT
     try:
         data = path.read_bytes()
+        data = data.decode(json.detect_encoding(data)).encode()  # an editor may have saved it otherwise
         document = json.loads(data)
         version = document.get("format") if isinstance(document, dict) else None
         if version != FORMAT:

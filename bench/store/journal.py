@@ -7,7 +7,6 @@ import contextlib
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +62,7 @@ class Journal:
         name = f"{TRACES}/{self._traces:06d}.npy"
         with self.guarded():
             np.save(self.folder / name, trace.levels_dbm.astype("<f4"))
-        settings = asdict(trace.sweep)
+        settings = dict(vars(trace.sweep))
         settings["sweep_time_s"] = settings.pop("time_s")
         fields = {"file": name, "route": route, "attenuator_db": attenuator_db, "overload": trace.overload}
         self.event(time_s, "trace", fields | settings)

@@ -1,7 +1,7 @@
 """result.json, format 1."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal
 
@@ -125,8 +125,8 @@ class Result:
     tube_state: TubeState = "never-on"
     damage: tuple[str, ...] = ()  # what the simulator recorded in a dry run
     tube: TubeRecord | None = None
-    bench: BenchRecord = BenchRecord()
-    conditions: Conditions = Conditions()
+    bench: BenchRecord = field(default_factory=BenchRecord)
+    conditions: Conditions = field(default_factory=Conditions)
     findings: tuple[Finding, ...] = ()  # the whole checklist, the points' findings included
     interruptions: tuple[Interruption, ...] = ()
     inputs: tuple[InputFile, ...] = ()

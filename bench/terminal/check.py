@@ -67,7 +67,8 @@ def show_check(prepared: Prepared) -> None:
     out.print("", shown, "")
     if (estimate := prepared.estimate).total_s:
         out.print(
-            f"Estimated time: {duration(estimate.total_s)} (calibration and survey {duration(estimate.preparing_s)}, "
+            f"Estimated time: {duration(estimate.total_s)} (calibration "
+            f"and survey {duration(estimate.preparing_s)}, "
             f"warm-up {duration(estimate.warm_up_s)}, measuring {duration(estimate.measuring_s)})"
         )
     if prepared.review.refusals:

@@ -32,7 +32,8 @@ def run_in_terminal(request: RunRequest, as_json: bool) -> int:
     if prepared.review.measurable:
         kind = "Dry run" if request.dry_run else "Run"
         notices.print(
-            f"{kind}: about {duration(prepared.estimate.total_s)} of {'simulated ' if prepared.simulated else ''}bench time."
+            f"{kind}: about {duration(prepared.estimate.total_s)} of "
+            f"{'simulated ' if prepared.simulated else ''}bench time."
         )
     if request.dry_run and request.scenario is None:
         notices.print("With no --scenario, the simulated tube has no spurs.")

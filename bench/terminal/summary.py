@@ -88,9 +88,13 @@ def show_result(
         state = {"off": "confirmed off", "never-on": "never switched on"}.get(
             result.tube_state, "NOT CONFIRMED OFF"
         )
-        times = f" It was on for {duration(result.tube_on_time_s)}; measuring took {duration(result.measuring_time_s)}."
+        times = (
+            f" It was on for {duration(result.tube_on_time_s)}; "
+            f"measuring took {duration(result.measuring_time_s)}."
+        )
         out.print(
-            f"The tube {'was' if result.tube_state == 'never-on' else 'is'} {state}.{times if result.tube_on_time_s else ''}"
+            f"The tube {'was' if result.tube_state == 'never-on' else 'is'} "
+            f"{state}.{times if result.tube_on_time_s else ''}"
         )
     for label, path in (("Files", folder), ("Protocol", protocol)):
         if path:

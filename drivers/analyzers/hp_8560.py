@@ -36,6 +36,7 @@ class Hp8560(AnalyzerDriver):
             min_span_hz=100.0,
             max_sweep_time_s=100.0,
             display_range_db=100.0,
+            max_mixer_dbm=-20.0,
         )
 
     def identify(self) -> Identity:

@@ -40,6 +40,7 @@ class Keysight11713(AttenuatorDriver[Settings], Scpi):
     identity_pattern = KEYSIGHT + "11713"
     keys = frozenset({"maximum", "step", "sections", "channel"})
     move_reads_old_state = True
+    _least_db = float("inf")
 
     def __init__(self, config: InstrumentConfig, links: Links, clock: Clock) -> None:
         super().__init__(config, links, clock)
@@ -66,6 +67,9 @@ class Keysight11713(AttenuatorDriver[Settings], Scpi):
             left_db -= settings[index]
         self.go_to(tuple(settings))
 
+    def allow_dip_to(self, least_db: float) -> None:
+        self._least_db = least_db
+
     def restore(self) -> None:
         for output, section in zip(self._outputs, self._sections, strict=True):
             header, wanted = f":CONF:{output}", section.declared_as
@@ -80,7 +84,7 @@ class Keysight11713(AttenuatorDriver[Settings], Scpi):
 
     def move(self, old: Settings, target: Settings) -> tuple[Settings, Settings]:
         rising = tuple(map(max, old, target))
-        if rising in (old, target):
+        if rising in (old, target) or sum(map(min, old, target)) >= self._least_db:
             return self._set(target)
         # One section rises and the other falls: the rise must be complete before the fall begins.
         before, between = self._set(rising)

@@ -79,7 +79,7 @@ def test_with_no_other_route_the_notchs_blind_stretch_is_not_covered(trial):
 
 @pytest.mark.parametrize("true_hysteresis", ["8 MHz", "30 MHz", "48 MHz"])
 def test_a_band_pass_filter_is_peaked_from_one_side(trial, true_hysteresis):
-    """With 30 MHz of hysteresis, a filter 40 MHz wide that is simply set to the frequency may lose 3 dB and more."""
+    """A filter 40 MHz wide that is simply set to the frequency loses 3 dB and more to such hysteresis."""
     case = case_of(
         "module", spur("4.5 GHz", -50), spur("4.7 GHz", -65), filters={"BPF": {"hysteresis": true_hysteresis}}
     )

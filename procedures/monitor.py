@@ -1,0 +1,52 @@
+"""A power meter that sees the carrier whatever the switches do.
+
+A search made while the carrier was away would find nothing, and pass.
+"""
+
+from dataclasses import dataclass
+
+from procedures import metering
+from procedures.messages import hz, say
+from procedures.options import Setting
+from procedures.plan import Plan
+from procedures.response import Response
+from procedures.run import Abort, Run
+
+CLEAR_OF_NOISE_DB = 0.1  # the scatter of a reading that can be relied on
+FRESH_S = 0.1
+
+
+def carrier_lost(frequency_hz: float) -> Abort:
+    message = say(
+        "The carrier near {frequency} is lost, or the route to it is broken.", frequency=hz(frequency_hz)
+    )
+    return Abort("2.3.3", message)
+
+
+@dataclass
+class Monitor:
+    run: Run
+    plan: Plan
+    first: Response
+    latest: Response
+
+    def change_db(self) -> float:
+        """Against the first reading. Raises if the carrier has gone."""
+        if self.latest is self.first or self.run.clock.now() - self.latest.at_s > FRESH_S:
+            self.latest = metering.read_total(
+                self.run, self.plan, self.first.setting, self.first.frequency_hz, watch=False
+            )
+        change_db = self.latest.line_dbm - self.first.line_dbm
+        if not change_db >= -self.run.tube.power_tolerance_db:
+            raise carrier_lost(self.first.frequency_hz)
+        return change_db
+
+
+def start_monitor(run: Run, plan: Plan, setting: Setting, nominal_hz: float) -> Monitor | None:
+    """None if the meter sees too little to go by."""
+    first = metering.read_total(run, plan, setting, nominal_hz)
+    if not first.found or first.scatter_db > CLEAR_OF_NOISE_DB:
+        return None
+    monitor = Monitor(run, plan, first, first)
+    run.watchers["carrier"] = monitor.change_db
+    return monitor
