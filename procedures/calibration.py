@@ -12,7 +12,7 @@ from procedures.haul import Haul
 from procedures.layout import Curve, Receiver
 from procedures.measure import measure_spurs
 from procedures.messages import db, hz, say
-from procedures.options import Setting, Situation, attenuated
+from procedures.options import Setting, attenuated
 from procedures.plan import Plan, plan_search
 from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding
@@ -87,9 +87,10 @@ def calibrate(run: Run) -> None:
     run.findings.append(Finding("2.3.1", "met", say("Zeroed or aligned with RF off: {names}.", names=names)))
 
 
-def survey_plan(situation: Situation, noise_dbm: dict[str, Curve] | None = None) -> Plan:
+def survey_plan(plan: Plan, noise_dbm: dict[str, Curve] | None = None) -> Plan:
     """A CW search of every operating frequency's range, for signals that would read like spurs."""
-    tube = situation.tube
+    situation, tube = plan.situation, plan.situation.tube
+    aim_db = min((leg.sensitivity_db for leg in plan.legs), default=tube.sensitivity_db)
     spread = 0.0 if tube.drive else tube.frequency_tolerance
     low_hz, high_hz = min(tube.frequencies_hz) * (1 - spread), max(tube.frequencies_hz) * (1 + spread)
     rbw_hz = pulse_bandwidth_hz(tube, situation.layout) if tube.pulse else None
@@ -100,7 +101,7 @@ def survey_plan(situation: Situation, noise_dbm: dict[str, Curve] | None = None)
         comparison="power",
         drive=(Tone("", 0.0),),  # a steady signal is looked for, as from a generator
         range_hz=(bands.required_range(tube, low_hz)[0], bands.required_range(tube, high_hz)[1]),
-        sensitivity_db=tube.sensitivity_db + response_db - SURVEY_DEEPER_DB,
+        sensitivity_db=aim_db + response_db - SURVEY_DEEPER_DB,
     )
     detection = situation.layout.detection
     layout = replace(
@@ -112,7 +113,9 @@ def survey_plan(situation: Situation, noise_dbm: dict[str, Curve] | None = None)
 
 def survey_ambient(run: Run) -> None:
     """With the tube off, so that such signals are neither blamed on it nor allowed to hide a spur."""
-    plan = survey_plan(run.situation(run.tube.frequencies_hz[0], run.tube.power_dbm), run.noise_dbm)
+    if not run.plans:
+        return
+    plan = survey_plan(next(iter(run.plans.values())), run.noise_dbm)
     if plan.measuring_rbw_hz:
         # As sharp as the run's readings, so that a spur close beside such a signal is not taken for it.
         own_hz = [each.measuring_rbw_hz for each in run.plans.values() if each.measuring_rbw_hz]

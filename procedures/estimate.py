@@ -79,6 +79,6 @@ def estimate(plans: Sequence[Plan]) -> Estimate:
         sum(point_time_s(plan) for plan in plans),
         roles.count("analyzer") * ALIGN_S
         + roles.count("power_meter") * ZERO_S
-        + survey_plan(situation).time_s,
+        + survey_plan(plans[0]).time_s,
         sum(step.warm_up_s for step in situation.tube.supplies),
     )

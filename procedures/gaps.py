@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from procedures import bands
 from procedures.bands import Band
 from procedures.lanes import Lane
-from procedures.messages import Message, band, db, say
+from procedures.messages import Message, band, db, duration, say
 from procedures.options import Situation, can_search, notch_blind_band
 from procedures.records import Finding
 
@@ -76,3 +76,22 @@ def too_deaf(required_db: float, stretches: Sequence[tuple[Band, float]]) -> lis
         )
         for gap in merged
     ]
+
+
+def too_long(situation: Situation, range_hz: Band, least_s: float, hopeless: bool) -> Finding:
+    values = {
+        "band": band(*range_hz),
+        "required": db(situation.tube.sensitivity_db),
+        "time": duration(least_s),
+    }
+    if hopeless:
+        message = say(
+            "With a pass ruled out, {band} is not searched to {required}, which would take {time}.", **values
+        )
+    else:
+        message = say(
+            "Searching {band} to {required} would take {time}, over the bench's longest_search of {allowed}.",
+            **values,
+            allowed=duration(situation.layout.detection.longest_search_s),
+        )
+    return Finding("2.2.4", "gap", message, *range_hz)

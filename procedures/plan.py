@@ -14,7 +14,6 @@ from procedures.bands import Band
 from procedures.lanes import Lane, LaneName, lanes_of
 from procedures.layout import Curve, Route
 from procedures.limits import default_sensitivity_db
-from procedures.messages import band, db, duration, say
 from procedures.options import Option, Setting, Situation, search_options
 from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding, Search
@@ -24,6 +23,7 @@ from procedures.tube import Tube
 CHANGES_S = (det.SWEEP_OVERHEAD_S + 0.004, det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S)
 HAND_CHANGES_S = (30.0, 40.0)  # for a person, who must retune the receiver and type one more reading
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
+HOPELESS_SHARE = 0.05  # of longest_search, once a gap has ruled a pass out
 CW_READING_SNR_DB = 33.0  # one reading then scatters by under 0.15 dB
 HAND_READING_SNR_DB = 20.0  # the eye averages
 NULL_SNR_DB = 25.0  # where the bandwidth cannot be narrowed instead
@@ -109,11 +109,8 @@ def _states(lane: Lane) -> _States:
     )
 
 
-def least_sweeping_s(lane: Lane, sensitivity_db: float) -> float:
+def _least_sweeping_s(lane: Lane, states: _States, sensitivity_db: float) -> float:
     """Every cell that can reach the sensitivity, each in its own quickest way, with no overhead."""
-    if not lane.reaches:
-        return 0.0
-    states = _states(lane)
     rates = np.where(states.sensitivity_db <= sensitivity_db, states.s_per_hz, np.inf).min(axis=1)
     return float(np.sum((rates * lane.widths_hz)[np.isfinite(rates) & lane.required]))
 
@@ -278,6 +275,21 @@ def _measuring(
     return max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0]), response_dbm
 
 
+def _shortfalls(
+    situation: Situation, lanes: Sequence[Lane], served: Sequence[tuple[Lane, _States]]
+) -> list[Finding]:
+    """Where no route can listen, and where none reaches the sensitivity in any bandwidth."""
+    required_db = situation.tube.sensitivity_db
+    missing = [(lane, gap) for lane in lanes if not lane.reaches for gap in lane.bands(lane.required)]
+    deaf: list[tuple[Band, float]] = []
+    for lane, states in served:
+        best_db = states.sensitivity_db.min(axis=1)
+        missing += [(lane, gap) for gap in lane.bands(lane.required & ~np.isfinite(best_db))]
+        for cell in np.flatnonzero(lane.required & np.isfinite(best_db) & (best_db > required_db)):
+            deaf.append(((float(lane.edges_hz[cell]), float(lane.edges_hz[cell + 1])), float(best_db[cell])))
+    return gaps.uncovered(situation, missing) + gaps.too_deaf(required_db, deaf)
+
+
 def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Curve] | None = None) -> Plan:
     """`noise_dbm` has the analyzers' measured noise; without it the plan rests on the stated noise."""
     tube, noise_dbm = situation.tube, noise_dbm or {}
@@ -285,21 +297,19 @@ def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Cu
     exclusion_hz = det.exclusion_hz(tube, pulsed_rbw_hz or (2 / tube.pulse.width_s if tube.pulse else 0.0))
     range_hz = bands.required_range(tube, situation.fundamental_hz)
     lanes = lanes_of(situation, search_options(situation), noise_dbm, pulsed_rbw_hz, exclusion_hz)
-    least_s = sum(least_sweeping_s(lane, tube.sensitivity_db) for lane in lanes)
-    too_long = least_s > situation.layout.detection.longest_search_s
-
-    missing = [(lane, gap) for lane in lanes if not lane.reaches for gap in lane.bands(lane.required)]
-    deaf: list[tuple[Band, float]] = []
     served = [(lane, _states(lane)) for lane in lanes if lane.reaches]
-    aims, choices = [], []
-    for lane, states in served:
-        best_db = states.sensitivity_db.min(axis=1)
-        missing += [(lane, gap) for gap in lane.bands(lane.required & ~np.isfinite(best_db))]
-        for cell in np.flatnonzero(lane.required & np.isfinite(best_db) & (best_db > tube.sensitivity_db)):
-            deaf.append(((float(lane.edges_hz[cell]), float(lane.edges_hz[cell + 1])), float(best_db[cell])))
-        aims.append(_aims_db(situation, lane, states, too_long))
-        allowed = np.isfinite(states.sensitivity_db) & (states.sensitivity_db <= aims[-1][:, None])
-        choices.append((states, allowed))
+    findings = _shortfalls(situation, lanes, served)
+    least_s = sum(_least_sweeping_s(lane, states, tube.sensitivity_db) for lane, states in served)
+    allowed_s = situation.layout.detection.longest_search_s
+    if findings and not situation.silent:
+        allowed_s *= HOPELESS_SHARE
+    if too_long := least_s > allowed_s:
+        findings.append(gaps.too_long(situation, range_hz, least_s, hopeless=bool(findings)))
+    aims = [_aims_db(situation, lane, states, too_long) for lane, states in served]
+    choices = [
+        (states, np.isfinite(states.sensitivity_db) & (states.sensitivity_db <= aims_db[:, None]))
+        for (_, states), aims_db in zip(served, aims, strict=True)
+    ]
     masks = (
         _one_bandwidth(choices, pulsed_rbw_hz) if search == "fixed" else [allowed for _, allowed in choices]
     )
@@ -308,17 +318,6 @@ def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Cu
         for (lane, states), aims_db, allowed in zip(served, aims, masks, strict=True)
         for leg in _legs(lane, states, aims_db, allowed, tube.sensitivity_db)
     ]
-
-    findings = gaps.uncovered(situation, missing) + gaps.too_deaf(tube.sensitivity_db, deaf)
-    if too_long:
-        message = say(
-            "Searching {band} to {required} would take {time}, over the bench's longest_search of {allowed}.",
-            band=band(*range_hz),
-            required=db(tube.sensitivity_db),
-            time=duration(least_s),
-            allowed=duration(situation.layout.detection.longest_search_s),
-        )
-        findings.append(Finding("2.2.4", "gap", message, *range_hz))
     rbw_hz, response_dbm = _measuring(situation, legs, noise_dbm, pulsed_rbw_hz)
     ordered = _in_order(legs, situation)
     options = tuple(dict.fromkeys(reach.option for lane in lanes for reach in lane.reaches))

@@ -81,6 +81,7 @@ FILES = {
     "calibration": "calibration",
     "readings": "readings",
     "trace": "trace",
+    "list": "list of traces",
 }
 CAUSES = {
     "noise": "noise",

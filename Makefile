@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/.product
+	$(BIN)/spurbench demo
+
+test: .venv/.tools
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/.product
+	$(BIN)/python -m benchmarks.search_time
+	$(BIN)/python -m benchmarks.footprint
+	$(BIN)/python -m benchmarks.stopping
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.tools: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[test,lint]"
+	touch $@ .venv/.product

@@ -1,0 +1,43 @@
+"""A part of `python -m benchmarks.faults`, and the faults that only the procedures can notice."""
+
+import pytest
+
+from benchmarks.faults import KINDS, one_run
+from tests.procedures.cases import case_of, said, spur
+
+
+@pytest.mark.parametrize("seed", range(2 * len(KINDS)), ids=lambda seed: KINDS[seed % len(KINDS)])
+def test_a_fault_at_a_random_command(seed):
+    assert one_run(seed).wrongs == ()
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"kind": "supply_trip"}, "has tripped"),
+        ({"kind": "interlock"}, "interlock of anode is open"),
+        ({"kind": "carrier_loss", "duration": "3 s"}, "is lost"),
+    ],
+)
+def test_the_tube_is_watched_through_a_long_search(trial, fault, cause):
+    case = case_of("klystron", faults=[{**fault, "after_tube_on": True, "at": 60}])
+    case.tube["range"] = ["2.8 GHz", "3.2 GHz"]
+    done = trial(case)
+    assert (done.result.verdict, done.result.tube_state) == ("aborted", "off")
+    assert said(done, cause)
+    assert [what for _, name, what in done.outputs if name == "anode"] == ["on", "off"]
+    assert max(event["sweep"].time_s for event in done.events[-12:] if event["event"] == "trace") <= 2.1
+
+
+def test_a_switch_that_sticks_and_reads_back_right_gives_no_pass(trial):
+    fault = {
+        "kind": "stuck_switch",
+        "instrument": "SW2",
+        "after_tube_on": True,
+        "at": 2,
+        "times": 0,
+        "silent": True,
+    }
+    done = trial(case_of("twt", spur("25 GHz", -50), faults=[fault]))
+    assert done.result.verdict == "aborted"
+    assert said(done, "A switch or a cable is at fault")
