@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from procedures import bands, gaps
+from procedures import ambient, bands, gaps
 from procedures.fundamental import STEADY_DB, Fundamental
 from procedures.haul import Haul
 from procedures.kinds import classify
@@ -14,12 +14,11 @@ from procedures.measure import Measured
 from procedures.messages import Message, band, db, hz, say
 from procedures.records import Cause, Finding, Point, Reading, Rejected, Spur
 from procedures.response import Response, reading_of
-from procedures.run import Ambient, Run
+from procedures.run import Run
 from procedures.scan import unmeasured
 from procedures.search import Found
 from procedures.verdict import accuracy_findings
 
-REPEAT_SIGMA_DB = 0.1  # between the survey and the run
 SHORT_PULSE_DB = 1.0
 
 
@@ -46,55 +45,22 @@ class _Assessment:
         self.haul.findings.append(Finding(clause, "gap", message, at_hz, at_hz))
 
 
-def _ambient_under(run: Run, best: Response) -> Ambient | None:
-    pulse = run.tube.pulse
-    within_hz = 2 * best.error_hz + 1.5 * best.rbw_hz + (1 / pulse.width_s if pulse else 0.0)
-    near = [
-        each
-        for each in run.ambient
-        if abs(each.frequency_hz - best.frequency_hz) <= within_hz + each.error_hz
-    ]
-    return min(near, key=lambda each: abs(each.frequency_hz - best.frequency_hz), default=None)
-
-
-def _with_tube_off(ambient: Ambient, response: Response) -> tuple[float, float]:
-    """What this route read of the ambient signal, referred to the line, and how well that repeats (σ)."""
-    route = response.setting.route
-    own = [reading for reading in ambient.readings if reading.channel == route.channel]
-    before = next((reading for reading in own if reading.route == route.name), own[0] if own else None)
-    if before is None or before.upper_bound:
-        return -math.inf, 0.0
-    # The attenuator stands elsewhere than in the survey, and another route has errors of its own.
-    sigmas_db = route.sigmas_db((response.calibrated_hz,) * 2)
-    if before.route == route.name:
-        sigmas_db = {route.attenuator.name: sigmas_db[route.attenuator.name]} if route.attenuator else {}
-    return before.line_db, math.hypot(
-        *sigmas_db.values(), *sigmas_db.values(), response.scatter_db, REPEAT_SIGMA_DB
-    )
-
-
-def _less_ambient(
-    work: _Assessment, measured: Measured, best: Response, ambient: Ambient
-) -> list[Response] | None:
-    """The responses with the ambient signal taken off. None if nothing of the tube's is left."""
+def _less_ambient(work: _Assessment, measured: Measured, best: Response) -> list[Response]:
+    """Empty if nothing of the tube's is left."""
     tube = work.run.tube
-    before = [_with_tube_off(ambient, response) for response in measured.responses]
-    # A pulsed reading holds the noise's peaks on top of a steady signal.
-    extra_db = 1.0 if tube.pulse else 0.0
-    risen = [
-        response.found and response.line_dbm > level_dbm + 3.5 * sigma_db + extra_db
-        for response, (level_dbm, sigma_db) in zip(measured.responses, before, strict=True)
-    ]
-    if any(risen):
+    under = ambient.under(work.run.ambient, best, tube.pulse)
+    if under is None:
+        return measured.responses
+    if own := ambient.taken_off(under, measured.responses, tube.pulse):
         measured.notes.append(
             say("It shares its frequency with an ambient signal, whose power was taken off.")
         )
-        return [_subtract(response, *off) for response, off in zip(measured.responses, before, strict=True)]
+        return own
     level_db = work.level_db(measured.responses)
     work.reject(measured, level_db, "ambient", say("It is there with the tube off too."))
-    unseen_rise_db = 3.5 * max(sigma_db for _, sigma_db in before)
-    hidden_db = level_db if tube.pulse else level_db + 10 * math.log10(1 - 10 ** (-unseen_rise_db / 10))
-    if hidden_db > tube.sensitivity_db:
+    if (
+        hidden_db := level_db - ambient.shows_through_db(under, measured.responses, tube.pulse)
+    ) > tube.sensitivity_db:
         message = say(
             "An ambient signal at {frequency} reads like a spur of {level}, "
             "and could hide one of up to {hidden}. Improve the shielding.",
@@ -103,17 +69,7 @@ def _less_ambient(
             hidden=db(hidden_db),
         )
         work.gap("1.6", best.frequency_hz, message)
-    return None
-
-
-def _subtract(response: Response, ambient_dbm: float, sigma_db: float) -> Response:
-    if not response.found:
-        return response
-    left = 1 - 10 ** ((ambient_dbm - response.line_dbm) / 10)
-    if left < 0.1:
-        return replace(response, level_dbm=response.level_dbm - 10, found=False)
-    scatter_db = math.hypot(response.scatter_db, sigma_db * (1 - left)) / left
-    return replace(response, level_dbm=response.level_dbm + 10 * math.log10(left), scatter_db=scatter_db)
+    return []
 
 
 def _nothing_there(work: _Assessment, measured: Measured) -> None:
@@ -147,10 +103,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     if work.level_db([best]) <= measured.candidate.lobes_db(best):
         work.reject(measured, work.level_db([best]), "side-lobe", say("A side lobe of a stronger signal."))
         return None
-    responses: list[Response] | None = measured.responses
-    if ambient := _ambient_under(run, best):
-        responses = _less_ambient(work, measured, best, ambient)
-    if not responses:
+    if not (responses := _less_ambient(work, measured, best)):
         return None
     responses = sorted(responses, key=lambda response: response.setting.route.channel or 0)
     readings = [

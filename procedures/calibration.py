@@ -7,6 +7,7 @@ import numpy as np
 
 from procedures import bands
 from procedures import detection as det
+from procedures.ambient import Ambient
 from procedures.energise import ensure_off, frequencies_left_hz
 from procedures.haul import Haul
 from procedures.layout import Curve, Receiver
@@ -17,7 +18,7 @@ from procedures.plan import Plan, plan_search
 from procedures.reach import pulse_bandwidth_hz
 from procedures.records import Finding
 from procedures.response import reading_of
-from procedures.run import Ambient, Run
+from procedures.run import Run
 from procedures.search import Found, candidates_of, scan_legs
 from procedures.sweeps import pieces, sweep
 from procedures.tube import Tone

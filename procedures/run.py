@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from drivers.roles import Clock, Trace
+from procedures.ambient import Ambient
 from procedures.instruments import Instruments
 from procedures.layout import Curve, Layout, Route
 from procedures.messages import Message
@@ -14,7 +15,7 @@ from procedures.options import Situation
 from procedures.path import Path
 from procedures.plan import Plan
 from procedures.protection import Protection
-from procedures.records import Finding, Method, Point, Reading, Search, SupplyReading
+from procedures.records import Finding, Method, Point, Search, SupplyReading
 from procedures.tube import Tube
 
 WATCH_PERIOD_S = 2.0
@@ -54,15 +55,6 @@ class Listener(Protocol):
 
     def switching_off(self) -> None:
         """From here on nothing may interrupt."""
-
-
-@dataclass(frozen=True)
-class Ambient:
-    """A signal that is there with the tube off, as each route reads it."""
-
-    frequency_hz: float
-    error_hz: float
-    readings: tuple[Reading, ...]
 
 
 @dataclass

@@ -129,6 +129,8 @@ def load_scenario(path: Path | None, pairing: Pairing, bench: BenchSetup) -> Sce
             raise source.error(
                 "intermodulation: the tube file has no second drive tone.", "spurs", index, "intermodulation"
             )
+    if tube.drive and scenario.carrier.drift:
+        raise source.error("drift: an amplifier's carrier has its generator's frequency.", "carrier", "drift")
     filters = [name for name, config in pairing.configs.items() if config.role == "filter"]
     for name in set(scenario.filters) - set(filters):
         raise source.error(f"the bench uses no filter {name!r}.", "filters", name)

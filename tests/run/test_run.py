@@ -127,6 +127,13 @@ def test_conditions_out_of_order_cannot_pass(spurbench, tmp_path, conditions, st
     assert text in out + err
 
 
+@pytest.mark.parametrize(("confirmed", "status"), [("Worst  case", 0), ("any", 3)])
+def test_a_load_phase_that_the_tube_requires_must_be_confirmed(spurbench, tmp_path, confirmed, status):
+    case = case_of("module", conditions={"load_phase": confirmed})
+    case.tube["load_phase"] = "worst case"
+    assert spurbench(*arguments(case, tmp_path, "--dry-run"))[0] == status
+
+
 def test_ten_kilovolts_need_the_x_ray_confirmation(spurbench, tmp_path):
     status, _, err = spurbench(
         *arguments(case_of("klystron", conditions={"xray_safety": "no"}), tmp_path, "--dry-run")
