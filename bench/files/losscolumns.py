@@ -98,6 +98,8 @@ class LossReader:
     def read(self) -> Losses:
         column = self._choose()
         loss_db = self._loss_db(column)
+        if padding := self._padding(column):
+            self._used.add(padding.number)
         self._numbers.require(np.abs(loss_db) < 400, lambda row: f"{loss_db[row]:g} dB cannot be a loss.")
         sigma_db = self._optional("sigma")
         if sigma_db is not None:
@@ -111,6 +113,11 @@ class LossReader:
 
     def _having(self, *roles: str) -> list[Column]:
         return [each for each in self._columns if self._roles[each.number] in roles]
+
+    def _padding(self, column: Column) -> Column | None:
+        """The zeros that a network analyzer saves beside a trace, whichever format its screen showed."""
+        beside = (each for each in self._having("plain") if each.number == column.number + 1)
+        return next((each for each in beside if each.name == column.name and is_all_zero(each)), None)
 
     def _choose(self) -> Column:
         options, block = self._options, self._block
@@ -197,7 +204,7 @@ class LossReader:
             self._numbers.require(values >= 0, lambda row: f"{column.label}: a magnitude cannot be negative.")
             return values
         may_be_ratio = self._roles[column.number] in ("s-parameter", "reflection") or (
-            column.name and self._roles[column.number] == "plain"
+            (column.name or self._padding(column)) and self._roles[column.number] == "plain"
         )
         if may_be_ratio and values.min() >= 0 and values.max() <= 1.2 and self._options.sign is None:
             raise self._block.error(
@@ -232,6 +239,11 @@ class LossReader:
             if not positive:
                 self._notes.append("Negative values are a gain, as this format defines.")
             return True
+        elif positive and self._padding(column):
+            raise self._block.error(
+                f"{column.label} of a network analyzer is positive, so it may be a gain or a VSWR. "
+                f"Save S21 as a log magnitude, or give {setting('sign', 'loss')} or 'sign: gain'."
+            )
         elif positive:
             if role not in ("loss", "passive"):
                 self._notes.append(f"{column.label} is positive, and is taken as a loss.")
@@ -279,6 +291,10 @@ class LossReader:
             return self._loss_db(self._on_path(path, "isolated_port")) - loss_db
         directivity_db = self._optional("directivity")
         if directivity_db is not None:
+            # A data sheet that writes its coupling as S21 writes the directivity with a minus too.
+            if directivity_db.max() < 0 and self._values(loss).max() < 0 < loss_db.min():
+                self._notes.append("The directivity is negative like the coupling; its opposite is taken.")
+                return -directivity_db
             return directivity_db
         isolation_db = self._optional("isolation") if self._roles[loss.number] != "isolation" else None
         return None if isolation_db is None else np.abs(isolation_db) - loss_db

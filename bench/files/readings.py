@@ -179,7 +179,8 @@ class _RowReader:
     def _parse(self, key: str, cell: str) -> object:
         if key == "signal":
             if fold(cell) not in _SIGNALS:
-                raise ValueError(f"{quote(cell)} is neither 'fundamental' nor 'spur'.")
+                advice = "Correct this row, or begin it with # to leave it out."
+                raise ValueError(f"{quote(cell)} is neither 'fundamental' nor 'spur'. {advice}")
             return _SIGNALS[fold(cell)]
         if key == "channel":
             if not cell.isprintable() or is_unit_of((split_number(cell) or ("", ""))[1], "frequency"):

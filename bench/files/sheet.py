@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench.errors import InputError
+from bench.files.anritsu import as_table, is_anritsu
 from bench.files.headings import is_number
 from bench.files.limits import HEADER_ROWS, LINE_CHARACTERS, TABLE_BYTES, TABLE_COLUMNS, TABLE_ROWS
 from bench.files.numbers import split_number
@@ -45,6 +46,8 @@ def open_sheet(path: Path, content: str | bytes, name: str | None = None) -> She
         from bench.files.xlsx import workbook_rows
 
         return Sheet(path, WORKBOOK, workbook_rows(path, content, name))
+    if is_anritsu(content):
+        return Sheet(path, ",", _rows(as_table(content), ",", path))
     declared = re.match(r'\s*"?sep=(.)', content[:100], re.I)
     delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _find_delimiter(content, path)
     rows = _rows(content, delimiter, path)

@@ -14,7 +14,9 @@ from bench.files.numbers import split_number
 from bench.files.sheet import Row, Sheet, is_comment
 from bench.files.text import fold, quote
 
-_BLOCK_START = re.compile(r"(?:trace|scan|window|channel) ?\d+:?$|begin\b|data$|values$|trace data", re.I)
+_BLOCK_START = re.compile(
+    r"(?:trace|scan|window|channel) ?\d+:?$|begin\b|data$|values$|trace(?:$| data)", re.I
+)
 _FOOTER = re.compile(r":$|^(?:total|sum|mean|average|min|max|temp|итог|всего|средн|мин|макс|темп)", re.I)
 _PLAIN = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?(?: ?[kMGкМГ]?(?:Hz|Гц))?").fullmatch
 _BATCH_ROWS = 500

@@ -1,4 +1,8 @@
-"""The one way in which a user's file becomes text, and in which that text is shown again."""
+"""The one way in which a user's file becomes text, and in which that text is shown again.
+
+Code pages are told apart here because charset-normalizer, even when held to ours, needs more than the few
+words of a short table: it reads Western `dBµV` and `23 °C` as Windows-1251, and Russian `2 мВт` as Western.
+"""
 
 import codecs
 import difflib
@@ -108,10 +112,7 @@ def _mostly_utf8(content: bytes) -> bool:
 
 
 def _code_page(content: bytes) -> str:
-    """Windows-1251 unless the bytes speak against it.
-
-    A statistical detector needs more than the two or three words that such a file holds.
-    """
+    """Windows-1251 unless the bytes speak against it."""
     sample = content[:_SAMPLE]
     # Most letters of the DOS page lie where Windows has rare signs, and the reverse.
     dos_letters = len(re.findall(rb"[\x80-\x83\x86-\x90\xa1-\xa7\xa9\xaa\xac-\xaf]", sample))

@@ -28,6 +28,9 @@ RBW_SETTINGS = ("rbw", "resolution bandwidth", "res bw", "rbw value", "поло�
 _UNIT_SETTINGS = ("y axis units", "y axis unit", "y-unit", "data unit", "amplitude units", "unit", "units")
 _NO_OPTIONS = TraceOptions()
 _NO_DATA_BELOW, _NO_DATA_ABOVE = -300.0, 300.0  # analyzers fill with -893, -2147 or 9.91e37
+# Columns and modes that show no spur: the minima of a min-max pair, a minimum hold, a limit line.
+_HIDES_SIGNALS = re.compile(r"(?<![a-z])(?:min(?:imum|hold)?|limit)(?![a-z])|миним|норма\b|предел", re.I)
+_OFFSET_SIGNS = {"ref level offset": 1, "level offset": 1, "ref offset": 1, "external gain": -1}
 _PLAINLY_DBM = -20.0  # no analyzer's noise is this low in dBuV at a usual bandwidth
 _POWER_TO_DBM = {"dBm": 0.0, "dBW": 30.0, "dBpW": -90.0}
 _VOLTAGE_TO_DBV = {"dBV": 0.0, "dBmV": -60.0, "dBuV": -120.0}
@@ -47,6 +50,9 @@ class SavedTrace:
     attenuation_db: float | None = None  # the analyzer's own, already allowed for in the levels
     model: str | None = None
     impedance_ohm: float = 50.0
+    offset_db: float = 0.0  # that the analyzer added to the levels
+    transducer: str | None = None  # a correction table that it applied to them
+    hides_signals: bool = False  # the trace holds minima, or is a limit line
     other_traces: tuple[str, ...] = ()  # that hold data too
     notes: tuple[str, ...] = ()  # what was assumed or left out
 
@@ -79,6 +85,15 @@ class _Candidate:
     column: Column
     position: int  # among the traces of its block
 
+    def setting(self, *names: str) -> str | None:
+        """Where a header lists a value for each trace, this one's."""
+        found = self.numbers.block.setting(*names)
+        return found.values[min(self.position, len(found.values) - 1)] if found else None
+
+    @property
+    def hides_signals(self) -> bool:
+        return _HIDES_SIGNALS.search(f"{self.name} {self.setting('trace mode', 'trace type')}") is not None
+
 
 def read_trace(path: Path | str, options: TraceOptions = _NO_OPTIONS) -> SavedTrace:
     path = Path(path)
@@ -110,11 +125,14 @@ def trace_from(blocks: list[Block], options: TraceOptions) -> SavedTrace:
     if others and options.trace is None:
         listed = ", ".join(map(quote, others))
         notes.append(f"The file also holds {listed}. Choose with {setting('trace', 'NAME or NUMBER')}.")
-    for name in ("ref level offset", "level offset", "ref offset", "external gain"):
-        found = block.setting(name)
-        if found and re.match(r"[-+0.,]*[1-9]", found.value):
-            notes.append(f"The levels include the analyzer's {name} of {quote(found.value)} dB.")
-    detector = block.setting("detector", "trace detector", "detector type", "детектор")
+    offsets_db = {name: _offset(block, (name,), "decibels") for name in _OFFSET_SIGNS}
+    notes += [
+        f"The levels include the analyzer's {name} of {db:g} dB." for name, db in offsets_db.items() if db
+    ]
+    if shift_hz := _offset(block, ("freq offset", "frequency offset"), "frequency"):
+        notes.append(f"The frequencies include the analyzer's offset of {format_frequency(shift_hz)}.")
+    if transducer := _transducer(block):
+        notes.append(f"The levels include the analyzer's transducer {quote(transducer)}.")
     return SavedTrace(
         block.path,
         frequencies_hz,
@@ -123,11 +141,14 @@ def trace_from(blocks: list[Block], options: TraceOptions) -> SavedTrace:
         chosen.name,
         rbw_hz=_quantity(block, RBW_SETTINGS, "frequency") or None,
         vbw_hz=_quantity(block, ("vbw", "video bandwidth", "video bw"), "frequency") or None,
-        detector=detector.values[min(chosen.position, len(detector.values) - 1)] if detector else None,
+        detector=chosen.setting("detector", "trace detector", "detector type", "детектор"),
         sweep_time_s=_quantity(block, ("sweep time", "swt"), "time"),
         attenuation_db=_quantity(block, ("attenuation", "rf att", "rf attenuator"), "decibels"),
         model=_model(blocks[0]),
         impedance_ohm=_impedance_ohm(block),
+        offset_db=sum(_OFFSET_SIGNS[name] * db for name, db in offsets_db.items()),
+        transducer=transducer,
+        hides_signals=chosen.hides_signals,
         other_traces=others,
         notes=tuple(notes),
     )
@@ -145,7 +166,8 @@ def _candidates(block: Block, number: int, options: TraceOptions) -> list[_Candi
         raise block.error(f"{found}, so this is not a spectrum.")
     if block.setting("values"):
         # R&S writes a block for each trace; the auto peak detector adds the minima as a third column.
-        titles = [cells[0].rstrip(":") for _, cells in block.above if re.match(r"trace ?\d", cells[0], re.I)]
+        starts = (re.match(r"trace ?\d+", " ".join(cells), re.I) for _, cells in block.above)
+        titles = [each[0] for each in starts if each]
         return [_Candidate(titles[-1] if titles else f"Trace {number + 1}", numbers, levels[0], 0)]
     listed = block.setting("trace name")
     described = block.header_line or listed or block.setting(*RBW_SETTINGS) or all(map(cell_unit, levels))
@@ -178,7 +200,7 @@ def _choose(
     if name is None:
         if not used:
             raise block.error("none of the file's traces holds data.")
-        return used[0]
+        return next((each for each in used if not each.hides_signals), used[0])
 
     def key(text: str) -> str:
         return re.sub(r"^trace|_|\(.*", "", fold(text))
@@ -256,6 +278,17 @@ def _check_reaches_stop(block: Block, frequencies_hz: Floats) -> None:
 
 
 def _quantity(block: Block, names: tuple[str, ...], kind: Kind) -> float | None:
+    value = _signed(block, names, kind)
+    return value if value is not None and value >= 0 else None
+
+
+def _offset(block: Block, names: tuple[str, ...], kind: Kind) -> float:
+    """A zero is no reason to refuse a file, whatever unit it is given."""
+    found = block.setting(*names)
+    return (_signed(block, names, kind) or 0.0) if found and re.match(r"[-+0.,]*[1-9]", found.value) else 0.0
+
+
+def _signed(block: Block, names: tuple[str, ...], kind: Kind) -> float | None:
     """A setting of the header. Instruments leave base units out, or put the unit in the next cell."""
     found = block.setting(*names)
     parts = split_number(found.value) if found else None
@@ -270,12 +303,17 @@ def _quantity(block: Block, names: tuple[str, ...], kind: Kind) -> float | None:
     base = {"frequency": "Hz", "time": "s", "decibels": "dB"}[kind]
     unit = unit or (beside if is_unit_of(beside, kind) else base)
     try:
-        value = parse_quantity(
+        return parse_quantity(
             f"{number} {unit}", kind, "," if block.delimiter == ";" and "," in number else None
         )
     except ValueError as error:
         raise InputError(str(error), block.path, found.line) from None
-    return value if value >= 0 else None
+
+
+def _transducer(block: Block) -> str | None:
+    settings = map(block.setting, ("transducer", "primary transducer", "secondary transducer"))
+    names = (found.value for found in settings if found)
+    return next((name for name in names if not re.fullmatch(r"off|none|[- ]+", name, re.I)), None)
 
 
 def _impedance_ohm(block: Block) -> float:
@@ -284,7 +322,8 @@ def _impedance_ohm(block: Block) -> float:
 
 
 def _model(block: Block) -> str | None:
-    if found := block.setting("model", "type", "instrument", "machine module", "instrument model"):
+    names = ("model", "type", "instrument", "machine module", "machine model", "instrument model")
+    if found := block.setting(*names):
         return found.value
     # The X-Series names itself after its firmware version, and a handheld only in its file's path.
     cells = (cell for _, row in block.above[:5] for cell in uncommented(row))

@@ -1,4 +1,8 @@
-"""Units in English and Russian, in any letter case where the case carries no meaning."""
+"""Units in English and Russian, in any letter case where the case carries no meaning.
+
+quantiphy would not do: it refuses Cyrillic units and by default reads `9,4 GHz` as 94 GHz, `3 min` as
+milli-inches and `101 Pa` as peta-a.
+"""
 
 import functools
 from typing import Literal

@@ -243,3 +243,22 @@ def test_a_spoiled_file_is_read_or_refused_but_never_crashes(save):
         else:
             assert np.all(np.diff(found.frequencies_hz) > 0) and np.isfinite(found.loss_db).all()
     assert 0 < refused < 400
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("Frequency, Formatted Data, Formatted Data\n1E9, 1.25, 0\n2E9, 1.3, 0\n", "sign: loss"),
+        ("1E9, 0.1, 0\n2E9, 0.09, 0\n", "scale: linear"),
+    ],
+    ids=["vswr", "magnitude"],
+)
+def test_a_network_analyzers_positive_trace_is_not_taken_for_a_loss(save, text, advice):
+    with pytest.raises(InputError, match=advice):
+        read_calibration(save(text))
+
+
+@pytest.mark.parametrize(("coupling", "directivity_db"), [(-20, 30), (20, -30)])
+def test_a_negative_directivity_is_turned_round_only_with_its_coupling(save, coupling, directivity_db):
+    text = f"Frequency (GHz),Coupling (dB),Directivity (dB)\n1,{coupling},-30\n2,{coupling},-30\n"
+    assert read_calibration(save(text)).directivity_db.tolist() == [directivity_db] * 2

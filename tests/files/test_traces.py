@@ -29,6 +29,17 @@ FIELDFOX = (
     "! FILETYPE CSV\n! MODEL N9918A\n! DATA Freq,SA Clear-Write,SA Blank\n! FREQ UNIT Hz\n! DATA UNIT dBm\n"
     "BEGIN\n" + rows("{f},{y},0") + "END\n"
 )
+ANRITSU = (
+    "<ANRITSU>\nMN=MS2720T\n# Begin TRACE A Setup\nUI_DATA_POINTS=3.000000\nRBW=1.000000\nUNITS=0.000000\n"
+    "# Setup Done\n\n# Begin TRACE A Data\n" + rows("P_0={y} , {mhz} MHz") + "\n# Data Done\nMKR=1\n"
+)
+FSW = (
+    "Type;FSW-26;\nx-Unit;Hz;\ny-Unit;dBm;\nTrace;2;\nTrace Mode;MIN HOLD;\nValues;3;\n"
+    + rows("{f};{low};")
+    + "Trace;5;\nTrace Mode;MAX HOLD;\nValues;3;\n"
+    + rows("{f};{y};")
+    + "Trace;6;\nTrace Mode;BLANK;\n"
+)
 HANDHELD = "Start Freq,1e9,Stop Freq,3e9\nTrace Data:(Unit:dBm)\nFrequency(Hz),Trace1(VIEW),\n" + rows(
     "{f}\0,{y}\0,"
 )
@@ -46,8 +57,30 @@ HANDHELD = "Start Freq,1e9,Stop Freq,3e9\nTrace Data:(Unit:dBm)\nFrequency(Hz),T
         "Частота, МГц;Уровень, дБм\n" + rows("{mhz};{y}").replace(".", ","),
         "Name;Sweep;\nRBW;100;kHz\n\nFreq. [Hz];Magnitude [dBm];\n" + rows("{f};{y};"),
         "f (GHz),Power (mW)\n" + "".join(f"{f / 1e9},{10 ** (y / 10)}\n" for f, y in reversed(POINTS)),
+        ANRITSU,
+        ANRITSU.replace("=", ",").replace(" MHz", " , MHz"),
+        ANRITSU.replace("=", ";").replace(" , ", ";"),
+        FSW,
+        "Frequency (Hz),Amplitude Min (dBm),Amplitude Max (dBm)\n" + rows("{f},{low},{y}"),
+        "Frequency (Hz),Limit (dBm),Level (dBm)\n" + rows("{f},{low},{y}"),
     ],
-    ids=["x-series", "r&s", "fieldfox", "handheld", "rigol", "plain", "russian", "fsh", "milliwatts"],
+    ids=[
+        "x-series",
+        "r&s",
+        "fieldfox",
+        "handheld",
+        "rigol",
+        "plain",
+        "russian",
+        "fsh",
+        "milliwatts",
+        "anritsu-spa",
+        "anritsu-csv",
+        "anritsu-resaved",
+        "fsw",
+        "min-max",
+        "limit",
+    ],
 )
 def test_every_layout_gives_the_same_trace(save, text):
     trace = read_trace(save(text))
@@ -78,7 +111,7 @@ def test_traces_side_by_side_keep_their_own_frequencies(save):
 def test_a_level_offset_is_pointed_out(save):
     trace = read_trace(save("RBW(kHz),30\nRef Level Offset,20\nY Axis Unit,dBm\n" + rows("{f},{y}")))
     assert trace.rbw_hz == 30e3
-    assert "offset of '20' dB" in trace.notes[0]
+    assert "offset of 20 dB" in trace.notes[0]
 
 
 def test_a_unit_that_is_not_stated_is_asked_for(save):
@@ -114,3 +147,28 @@ def test_the_zero_response_is_no_signal_and_a_peak_at_the_end_is(start_hz):
     levels = np.maximum(5 - frequencies_hz / 1e5, -80) + np.random.default_rng(1).uniform(-1, 1, 1001)
     levels[[400, 401, 402, 700, 1000]] = -30, -33, -31, -10, -50
     assert [peak.index for peak in find_peaks(frequencies_hz, levels, 1e6)] == [700, 400, 1000]
+
+
+def test_a_trace_keeps_the_number_that_the_analyzer_gave_it(save):
+    assert read_trace(save(FSW)).name == "Trace 5"
+    assert read_trace(save(FSW), TraceOptions(trace="2")).hides_signals
+
+
+def test_anritsu_traces_are_told_apart_and_damage_is_named_by_its_line(save):
+    second = ANRITSU.replace("TRACE A", "TRACE B").replace("-20.25", "-30")
+    trace = read_trace(save(ANRITSU + second), TraceOptions(trace="B"))
+    assert (trace.levels[1], trace.model, trace.rbw_hz) == (-30, "MS2720T", None)
+    with pytest.raises(InputError, match="cut short"):
+        read_trace(save(ANRITSU.partition("P_0=-81")[0]))
+    with pytest.raises(InputError) as refusal:
+        read_trace(save(ANRITSU.replace("-20.25", "-2O.25")))
+    assert refusal.value.line == 11
+
+
+def test_what_the_analyzer_did_to_its_data_is_kept(save):
+    header = "Level Offset;-2,5;dB\nExternal Gain;10;dB\nFreq Offset;1000000;Hz\nTransducer;CABLE;\n"
+    trace = read_trace(save(header + RS))
+    assert (trace.offset_db, trace.transducer) == (-12.5, "CABLE")
+    assert any("offset of 1 MHz" in note for note in trace.notes)
+    plain = read_trace(save("Ref Offset;0;dBm\nPrimary Transducer;- - -;\nTransducer;OFF;\n" + RS))
+    assert (plain.offset_db, plain.transducer) == (0, None)
