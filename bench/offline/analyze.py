@@ -1,5 +1,6 @@
 """Clause 2.3.9 for traces that an analyzer saved."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -92,6 +93,17 @@ def _require_settings_alike(traces: Sequence[Taken]) -> None:
             raise taken.entry.error(f"other traces give their attenuator's setting. {advice}")
 
 
+def _require_one_offset(traces: Sequence[Taken]) -> None:
+    """An offset that all traces share leaves α as it is. Another may or may not stand for a real loss."""
+    for one, other in itertools.pairwise(traces):
+        if one.saved.offset_db != other.saved.offset_db:
+            raise other.entry.error(
+                f"the analyzer added an offset of {other.saved.offset_db:g} dB to these levels, but "
+                f"{one.saved.offset_db:g} dB to those of {one.name}, so they cannot be compared. "
+                "Save the traces with no level offset or external gain: the bench file gives the losses."
+            )
+
+
 def _sources(listing: Listing, bench: BenchSetup) -> Iterator[Source]:
     yield source("bench", bench.source.path.name, bench.source.path)
     if listing.file:
@@ -110,6 +122,7 @@ def analyze(
     begun = begin("analyze", "indicator", setup, particulars)
     traces = [take(entry, layout, tube.pulse) for entry in listing.entries]
     _require_settings_alike(traces)
+    _require_one_offset(traces)
     found, orphans = by_operating(tube, traces)
     points = [_point(operating, layout) for operating in found]
     findings = [

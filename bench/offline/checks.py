@@ -56,6 +56,17 @@ def about_trace(taken: Taken) -> Iterator[Finding]:
             frequency=hz(sum(taken.span_hz) / 2),
         )
         yield Finding("2.3.4", "note", message)
+    if taken.saved.transducer:
+        message = say(
+            "{file}: the analyzer's transducer was on, so a loss may be counted twice. Save it with none.",
+            file=taken.name,
+        )
+        yield Finding("2.3.1", "broken", message, *taken.span_hz)
+    if taken.saved.hides_signals:
+        message = say(
+            "{file}: a trace of minima, or a limit line, does not show every signal.", file=taken.name
+        )
+        yield Finding("2.3.4", "broken", message, *taken.span_hz)
     for remark in taken.saved.notes:
         yield Finding("2.2.1", "note", say("{file}: {remark}", file=taken.name, remark=remark))
 

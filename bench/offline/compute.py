@@ -27,6 +27,8 @@ from procedures.verdict import accuracy_findings
 MOST_LISTED = 8
 MOST_SOURCES = 10  # the strongest parasitic spurs, which may mix with the fundamental
 ALLOWED_FREQUENCY_ERROR = 0.02  # clause 2.2.7
+# Wide, since a hand reading need not be an absolute power; but mW typed as MW is 90 dB.
+MOST_EXCESS_DB = 40.0
 
 
 @dataclass(frozen=True)
@@ -165,6 +167,16 @@ def _point(work: _Work, section: Section) -> Point:
             sensitivity=db(tube.sensitivity_db),
         )
         findings.append(Finding("1.4", "confirmed", message, *range_hz))
+    absolute = work.method == "ratio" and not row.relative
+    if tube and absolute and reference.line_db > tube.power_dbm + MOST_EXCESS_DB:
+        message = say(
+            "By line {line} the tube gives {measured}, and its file says {nominal}. "
+            "Check the reading's unit and the losses.",
+            line=str(row.line),
+            measured=db(reference.line_db, "dBm"),
+            nominal=db(tube.power_dbm, "dBm"),
+        )
+        findings.append(Finding("1.3", "broken", message))
     if tube and nominal_hz is None:
         message = say(
             "The fundamental at {frequency} is at none of the tube's operating frequencies.",
@@ -172,7 +184,7 @@ def _point(work: _Work, section: Section) -> Point:
         )
         findings.append(Finding("1.3", "note", message))
     # Only a meter's reading of a CW tube is sure to be a power.
-    is_power = work.method == "ratio" and not row.relative and not (tube and tube.pulse)
+    is_power = absolute and not (tube and tube.pulse)
     return Point(
         row.frequency_hz,
         nominal_hz or row.frequency_hz,
@@ -196,6 +208,12 @@ def _column_findings(work: _Work) -> Iterator[Finding]:
     if attenuated:
         message = say(
             "The power-ratio formulas have no attenuator: its setting was added to the path's loss."
+        )
+        yield Finding("2.4", "note", message)
+    if gains := sorted({row.line for row in rows if (row.path_db or 0.0) < 0}):
+        message = say(
+            "The path's loss is negative on line {lines}, and counts as a gain. For S21, drop the minus.",
+            lines=_listed(gains),
         )
         yield Finding("2.4", "note", message)
     beyond: dict[Method, list[Quantity]] = {

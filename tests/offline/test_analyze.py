@@ -215,3 +215,20 @@ def test_a_real_trace_of_noise_and_its_zero_response_has_no_signal(analyze):
     tube = TUBE.replace("2.4 GHz", "2.97 GHz")
     status, result = analyze(SAMPLES / "agilent_N9340B_0-3GHz.CSV", tube=tube)
     assert (status, result["points"]) == (3, [])
+
+
+def test_traces_with_different_level_offsets_are_refused(analyze, trace):
+    low = trace(CARRIER, "low.csv", (0, 3e9), 5001)
+    high = trace({4.13e9: -72}, "high.csv", (3e9, 7.5e9), 7501, "Detector,Peak\nExternal Gain,10\n")
+    status, result = analyze(low, high)
+    assert status == 2
+    assert "offset of -10 dB" in result["error"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [("Transducer,CABLE", "counted twice"), ("Trace Type,Minhold", "minima")]
+)
+def test_a_trace_that_the_analyzer_altered_cannot_pass(analyze, trace, setting, words):
+    status, result = analyze(trace(CARRIER, header=f"Detector,Peak\n{setting}\n"))
+    assert status == 3
+    assert [words in reason for reason in result["reasons"]] == [True]

@@ -179,3 +179,20 @@ def test_the_terminal_shows_the_spurs(save, capsys, tmp_path, monkeypatch):
     assert "Highest level: -50.0 dB" in shown.out
     assert "near 2·f0" in shown.err
     assert "The protocol could not be written: disk full" in shown.err
+
+
+def test_megawatts_typed_for_milliwatts_cannot_pass(compute):
+    status, result = compute(fundamental(reading="2 MW"), row("10.37 GHz", "2 uW"), tube=TUBE)
+    assert status == 3
+    assert says(result, "Check the reading's unit")
+
+
+def test_a_negative_path_loss_is_pointed_out(compute):
+    _, result = compute(fundamental(), row("10.37 GHz", "-70 dBm", path=-3))
+    assert "counts as a gain" in str(result["findings"])
+
+
+def test_a_footer_is_refused_with_the_way_to_keep_it(compute):
+    status, result = compute(fundamental(), "Date,19.12.2026\n")
+    assert status == 2
+    assert "begin it with #" in result["error"]
