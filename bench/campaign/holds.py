@@ -15,8 +15,8 @@ from bench.campaign.record import CAMPAIGNS
 from bench.campaign.stored import load_stored, save_stored
 from bench.errors import InputError
 from bench.store.folder import load_result
-from bench.store.result import TubeState
 from procedures.messages import Message, say
+from procedures.records import TubeState
 
 SAFE = ("off", "never-on")
 

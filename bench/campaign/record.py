@@ -9,9 +9,9 @@ from typing import Literal
 from bench.campaign.stored import load_stored
 from bench.errors import EXIT_STATUS, FAULT, INCONCLUSIVE
 from bench.run.ending import RUN, explain
-from bench.store.result import Outcome, Result, TubeState
+from bench.store.result import Outcome, Result
 from procedures.messages import Message
-from procedures.records import Finding, Method
+from procedures.records import Finding, Method, TubeState
 
 CAMPAIGNS = "campaigns"
 RECORD = "campaign.json"

@@ -58,7 +58,8 @@ def spur_table(result: Result, words: Words, only: Sequence[int] | None = None) 
     spurs = numbered(result)
     rows = []
     for index, point, spur in spurs if only is None else [spurs[each - 1] for each in only]:
-        figures_db = (spur.level_db, spur.error_db, spur.error_standard_db, spur.limit_db)
+        # Readings that came with no standard deviations have an unknown error, not one of zero.
+        figures_db = (spur.level_db, spur.error_db or None, spur.error_standard_db or None, spur.limit_db)
         brief = only is not None and not spur.kind.endswith("harmonic")
         cells: tuple[Cell, ...] = (
             number(words, index, 0),
@@ -208,8 +209,8 @@ def calculation_section(result: Result, words: Words) -> Section | None:
                 "Spur {number}: α = {level}, Δ = ±{error}, Δ GOST = ±{standard}",
                 number=index,
                 level=words.db(spur.level_db, 2),
-                error=words.db(spur.error_db, 2),
-                standard=words.db(spur.error_standard_db, 2),
+                error=words.db(spur.error_db or None, 2),
+                standard=words.db(spur.error_standard_db or None, 2),
             )
             if spur.frequency_error_hz is not None:
                 outcome += f"; {words('frequency error')} ±{words.frequency(spur.frequency_error_hz, 2)}"

@@ -27,7 +27,7 @@ def night(tmp_path_factory):
     lab.campaign(
         entry("0042", "method: null, scenario: bad.yaml"),
         entry("0043", "scenario: good.yaml, repeat: 2, pause: 3 h", tube="other.yaml"),
-        top='schedule: "0 2 * * *"',
+        top='name: campaign\nschedule: "0 2 * * *"',
     )
     return lab, *lab.run("--dry-run")
 
@@ -45,6 +45,7 @@ def test_the_page_and_the_junit_file(night):
     for page in (Path(document["summary"]), next((lab.store / "campaigns").glob("*.html"))):
         text = page.read_text(encoding="utf-8")
         assert "SIMULATED" in text and "2 passed, 1 failed" in text
+        assert "<h1>Campaign</h1>" in text
         assert "<b>OTHER" not in text and "&lt;b&gt;OTHER" in text
         links = re.findall(r'<a href="([^"]+)"', text)
         assert len(links) == 4 and all((page.parent / link).is_file() for link in links)

@@ -175,6 +175,7 @@ def test_an_error_of_zero_is_not_claimed():
     page = html_bytes(replace(result, points=(point,)), "en").decode()
     assert "error not known" in page
     assert "± 0.0" not in page
+    assert "Δ = ±0.00" not in page
 
 
 def test_a_crowded_page_one_stays_one_page_and_a_huge_text_is_kept():
