@@ -70,7 +70,11 @@ def taken_off(ambient: Ambient, responses: Sequence[Response], pulse: Pulse | No
 
 def shows_through_db(ambient: Ambient, responses: Sequence[Response], pulse: Pulse | None) -> float:
     """How far under the ambient signal a spur still shows as a rise. A pulse's peak may lie beside it."""
-    if pulse:
+    # If it has faded since the survey, all that is there may be the tube's.
+    readings = [
+        (response.line_dbm, *_with_tube_off(ambient, response)) for response in responses if response.found
+    ]
+    if pulse or any(now_dbm < off_dbm - SURE_SIGMAS * sigma_db for now_dbm, off_dbm, sigma_db in readings):
         return 0.0
     unseen_rise_db = SURE_SIGMAS * max(_with_tube_off(ambient, response)[1] for response in responses)
     return -10 * math.log10(1 - 10 ** (-max(unseen_rise_db, REPEAT_SIGMA_DB) / 10))

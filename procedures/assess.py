@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from procedures import ambient, bands, gaps
 from procedures.fundamental import STEADY_DB, Fundamental
-from procedures.haul import Haul
+from procedures.haul import Haul, unmeasured
 from procedures.kinds import classify
 from procedures.levels import power_sum_db, spur_level
 from procedures.limits import limit_for
@@ -15,11 +15,10 @@ from procedures.messages import Message, band, db, hz, say
 from procedures.records import Cause, Finding, Point, Reading, Rejected, Spur
 from procedures.response import Response, reading_of
 from procedures.run import Run
-from procedures.scan import unmeasured
 from procedures.search import Found
 from procedures.verdict import accuracy_findings
 
-SHORT_PULSE_DB = 1.0
+SHORTER_PULSE_DB = 1.0
 
 
 @dataclass
@@ -86,9 +85,7 @@ def _nothing_there(work: _Assessment, measured: Measured) -> None:
                 level=db(bound_db),
             )
             work.gap("2.3.5", at_hz, message)
-    elif sighting.level_db > measured.candidate.lobes_db(sighting.response) + 6 and work.haul.must_be_real(
-        sighting.response
-    ):
+    elif not measured.responses and work.haul.must_be_real(sighting.response):
         work.haul.findings.append(unmeasured(at_hz, sighting.level_db))
     else:
         work.reject(measured, sighting.level_db, "noise", say("Not there when measured again."))
@@ -136,7 +133,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
             )
         )
     limit_db = limit_for(tube.limits, best.frequency_hz, origin.kind, origin.harmonic)
-    if measured.wide_gain_db > SHORT_PULSE_DB:
+    if measured.wide_gain_db > SHORTER_PULSE_DB:
         message = say(
             "The spur at {frequency} has a shorter pulse than the carrier: "
             "its pulse power is at least {more} over this reading.",

@@ -8,7 +8,7 @@ import numpy as np
 from procedures import bands
 from procedures import detection as det
 from procedures.ambient import Ambient
-from procedures.energise import ensure_off, frequencies_left_hz
+from procedures.energise import frequencies_left_hz
 from procedures.haul import Haul
 from procedures.layout import Curve, Receiver
 from procedures.measure import measure_spurs
@@ -20,6 +20,7 @@ from procedures.records import Finding
 from procedures.response import reading_of
 from procedures.run import Run
 from procedures.search import Found, candidates_of, scan_legs
+from procedures.shutdown import ensure_off
 from procedures.sweeps import pieces, sweep
 from procedures.tube import Tone
 
@@ -48,7 +49,7 @@ def _measure_noise(run: Run, receiver: Receiver) -> Curve:
     bare = replace(setting, route=replace(route, through=()))
     middles_hz, offsets_db = [], []
     # Several sweeps, so that an analyzer with few points still gives each block enough of them.
-    width_hz = NOISE_BLOCK_HZ * min(receiver.analyzer.max_points, 10001) / 150
+    width_hz = NOISE_BLOCK_HZ * min(receiver.analyzer.max_points, det.MOST_POINTS) / 150
     edges_hz = np.linspace(*whole, math.ceil((whole[1] - whole[0]) / width_hz) + 1)
     for part in zip(edges_hz[:-1].tolist(), edges_hz[1:].tolist(), strict=True):
         for piece in pieces(bare, part, rbw_hz, None, SURVEY_SWEEP_S / NOISE_DWELL):
@@ -114,8 +115,6 @@ def survey_plan(plan: Plan, noise_dbm: dict[str, Curve] | None = None) -> Plan:
 
 def survey_ambient(run: Run) -> None:
     """With the tube off, so that such signals are neither blamed on it nor allowed to hide a spur."""
-    if not run.plans:
-        return
     plan = survey_plan(next(iter(run.plans.values())), run.noise_dbm)
     if plan.measuring_rbw_hz:
         # As sharp as the run's readings, so that a spur close beside such a signal is not taken for it.

@@ -16,7 +16,7 @@ FILTER_STEP_S = 0.020
 METER_READING_S = 0.020 + MESSAGE_S
 FFT_CELL_S = 10e-6
 FASTEST_S_PER_HZ = 1e-12
-POINT_S = 4 / 10e6
+MOST_POINTS = 10001  # in a trace
 
 NOISE_BANDWIDTH = 1.065  # of a Gaussian filter, in RBWs
 IMPULSE_BANDWIDTH = 1.505
@@ -115,5 +115,6 @@ def exclusion_hz(tube: Tube, measuring_rbw_hz: float) -> float:
     if tube.exclusion_hz is not None:
         return tube.exclusion_hz
     if tube.pulse is None:
-        return max(CW_EXCLUSION_HZ, clearance_hz(None, tube.min_bandwidth_hz, 0.0))
+        widest_hz = min([CW_EXCLUSION_HZ, *(tone.offset_hz / 2.5 for tone in tube.drive if tone.offset_hz)])
+        return max(widest_hz, clearance_hz(None, tube.min_bandwidth_hz, 0.0))
     return clearance_hz(tube.pulse, measuring_rbw_hz, lobe_depth_db(tube.sensitivity_db))

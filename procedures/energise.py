@@ -1,103 +1,22 @@
-"""Clause 2.3.2: switching the tube on, holding its regime, and switching it off on every way out."""
+"""Clause 2.3.2: switching the tube on and holding its regime."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from drivers.roles import Generator, Supply, SupplyState
+from drivers.roles import SupplyState
 from procedures.messages import Message, say
-from procedures.records import Finding, SupplyReading
+from procedures.records import SupplyReading
 from procedures.run import Abort, Run
+from procedures.shutdown import shut_down
 from procedures.tube import SupplyStep
 
 SETTLE_S = 30.0  # the longest that a supply may take to reach its voltage
 SETTLE_POLL_S = 0.25
 
 
-def switch_off(
-    steps: Sequence[SupplyStep],
-    supplies: Mapping[str, Supply],
-    generators: Sequence[Generator],
-    cool_down: Callable[[SupplyStep], None] = lambda step: None,
-) -> list[str]:
-    """Supplies in reverse order, with the drive after the first of them. Gives what is not confirmed off.
-
-    The high voltage does not wait for a generator that may not answer, and no failure stops the rest.
-    """
-    unconfirmed: list[str] = []
-
-    def turn_off(source: Supply | Generator) -> bool:
-        try:
-            source.output_off()
-        except Exception as error:
-            unconfirmed.append(str(error) if source.name in str(error) else f"{source.name}: {error}")
-            return False
-        return True
-
-    later_off = True
-    drive = list(generators)
-    for step in reversed(steps):
-        if step.protects and not later_off:
-            unconfirmed.append(
-                f"{step.supply}: left on, because it protects the tube while a later supply may be on"
-            )
-        else:
-            if later_off:
-                cool_down(step)
-            later_off &= turn_off(supplies[step.supply])
-        while drive:
-            turn_off(drive.pop())
-    for generator in drive:
-        turn_off(generator)
-    return unconfirmed
-
-
-def _drive(run: Run) -> list[Generator]:
-    return [run.instruments.generators[tone.generator] for tone in run.tube.drive]
-
-
-def shut_down(run: Run) -> None:
-    """May be called again; it acts until everything is confirmed off."""
-    run.listener.switching_off()
-    run.watchers.clear()
-    if run.unconfirmed == []:
-        return
-    supplies = run.instruments.supplies
-
-    def cool_down(step: SupplyStep) -> None:
-        if step.supply in run.setpoints_v and step.cool_down_s:
-            # Reading the supplies that are still on keeps their watchdogs from cutting the wait short.
-            still_on = run.tube.supplies[: run.tube.supplies.index(step) + 1]
-            try:
-                for _ in range(round(step.cool_down_s)):
-                    run.clock.sleep(1.0)
-                    for earlier in still_on:
-                        supplies[earlier.supply].state()
-            except Exception as error:
-                run.listener.event("cool-down cut short", cause=str(error))
-
-    run.unconfirmed = switch_off(run.tube.supplies, supplies, _drive(run), cool_down)
-    run.setpoints_v.clear()
-    run.listener.event("tube off", unconfirmed=run.unconfirmed)
-    run.mark("tube off")
-    try:
-        run.path.attenuate_fully()
-    except Exception as error:
-        run.listener.event("attenuation not restored", cause=str(error))
-
-
-def ensure_off(run: Run) -> None:
-    """A run starts from a dead tube, whatever the last user left."""
-    found_on = [step.supply for step in run.tube.supplies if run.instruments.supplies[step.supply].state().on]
-    if found_on:
-        message = say(
-            "{supplies} was on when the run began, and was switched off.", supplies=", ".join(found_on)
-        )
-        run.findings.append(Finding("2.3.1", "note", message))
-    if unconfirmed := switch_off(
-        run.tube.supplies if found_on else (), run.instruments.supplies, _drive(run)
-    ):
-        run.unconfirmed = unconfirmed
-        raise Abort("2.3.1", say("The bench cannot be made safe: {cause}", cause="; ".join(unconfirmed)))
+def regime_fault(step: SupplyStep, voltage_v: float | None, state: SupplyState) -> Message | None:
+    """For a supply that should be on at this voltage."""
+    return _fault(step, state) or _deviation(step, voltage_v, state, emitting=False)
 
 
 def _fault(step: SupplyStep, state: SupplyState) -> Message | None:
@@ -160,7 +79,7 @@ def _voltage_v(run: Run, step: SupplyStep, nominal_hz: float) -> float | None:
 def set_frequency(run: Run, nominal_hz: float) -> None:
     tube = run.tube
     run.watchers.pop("carrier", None)
-    for tone, generator in zip(tube.drive, _drive(run), strict=True):
+    for tone, generator in zip(tube.drive, run.drive, strict=True):
         generator.set_cw(nominal_hz + tone.offset_hz, tone.level_dbm)
     for step in tube.supplies:
         voltage_v = _voltage_v(run, step, nominal_hz)
@@ -178,7 +97,7 @@ def frequencies_left_hz(run: Run) -> list[float]:
 
 
 def _switch_on(run: Run) -> None:
-    first_hz = (frequencies_left_hz(run) or list(run.tube.frequencies_hz))[0]
+    first_hz = frequencies_left_hz(run)[0]
     supplies = run.instruments.supplies
     run.path.attenuate_fully()
     for name, analyzer in run.instruments.analyzers.items():
@@ -187,6 +106,7 @@ def _switch_on(run: Run) -> None:
     run.watch(now=True)
     run.watchers["regime"] = lambda: _check_regime(run, emitting=False)
     run.mark("tube on")
+    run.tube_state = "unknown"
     for step in run.tube.supplies:
         if cause := _fault(step, supplies[step.supply].state()):
             raise Abort("1.3", cause)
@@ -200,7 +120,7 @@ def _switch_on(run: Run) -> None:
         supplies[step.supply].output_on()
         _settle(run, step.supply)
         run.wait(step.warm_up_s)
-    for generator in _drive(run):
+    for generator in run.drive:
         generator.output_on()
         run.watchers[generator.name] = generator.verify
     run.watchers["regime"] = lambda: _check_regime(run, emitting=True)

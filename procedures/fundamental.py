@@ -8,19 +8,19 @@ from procedures import detection as det
 from procedures.bands import Band
 from procedures.layout import Route
 from procedures.messages import db, hz, say
-from procedures.monitor import Monitor, carrier_lost, start_monitor
+from procedures.monitor import Monitor, carrier_lost, require_protected, start_monitor
 from procedures.options import FundamentalRoutes, Setting, Situation, fundamental_routes, linear_setting
 from procedures.plan import Plan, plan_search
 from procedures.reach import RESERVE_DB
 from procedures.reading import line_response, measuring_rbw_hz, read, steadied, whereabouts, zoom_rbw_hz
 from procedures.records import Finding
-from procedures.response import Response, journal_entry
+from procedures.response import Response, doubt_db, journal_entry
 from procedures.run import Abort, Run
 from procedures.sweeps import pieces, sweep
 
 FIRST_LOOK_DB = 20.0  # kept in until the tube has shown that it is not far stronger than its file says
 REFERENCES_APART = 2e-5  # a generator's and an analyzer's
-LOST_DB = 10.0
+GONE_DB = 10.0
 STEADY_DB = 1.0
 
 
@@ -117,41 +117,30 @@ def _setting(plan: Plan, route: Route) -> Setting:
     return setting
 
 
-def _require_protected(run: Run, power_dbm: float, seen: Response) -> None:
-    tube = run.tube
-    if power_dbm > tube.power_dbm + tube.power_tolerance_db + doubt_db(seen):
-        message = say(
-            "The tube gives {measured}, and the inputs are protected for {stated} + {tolerance} only.",
-            measured=db(power_dbm, "dBm"),
-            stated=db(tube.power_dbm, "dBm"),
-            tolerance=db(tube.power_tolerance_db),
-        )
-        raise Abort("2.3.3", message)
+def opening_setting(run: Run, nominal_hz: float) -> Setting:
+    """For the first look at the carrier, with attenuation to spare unless a meter shows its power first."""
+    plan = run.plans[nominal_hz]
+    routes = _routes(plan)
+    spare_db = 0.0 if routes.monitor else FIRST_LOOK_DB
+    return linear_setting(plan.situation, routes.finder, 0.0, spare_db) or _setting(plan, routes.finder)
+
+
+def _routes(plan: Plan) -> FundamentalRoutes:
+    routes = fundamental_routes(plan.situation)
+    assert routes is not None, "a run is not started on a bench that cannot measure the fundamental"
+    return routes
 
 
 def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, monitor: Monitor | None) -> Response:
     tube, nominal_hz = run.tube, plan.situation.fundamental_hz
-    setting = _setting(plan, routes.finder)
-    if monitor:
-        _require_protected(
-            run, monitor.first.line_dbm - 10 * math.log10(len(plan.situation.carriers_hz)), monitor.first
-        )
-    else:
-        setting = linear_setting(plan.situation, routes.finder, 0.0, FIRST_LOOK_DB) or setting
+    setting = linear_setting(plan.situation, routes.finder, 0.0, 0.0 if monitor else FIRST_LOOK_DB)
+    setting = setting or _setting(plan, routes.finder)
     for window in _windows(run, routes, nominal_hz):
         seen = _strongest(run, plan, setting, window)
-        if seen.found and _power_dbm(plan, seen) >= tube.power_dbm - tube.power_tolerance_db - 2 * LOST_DB:
-            _require_protected(run, _power_dbm(plan, seen), seen)
+        if seen.found and _power_dbm(plan, seen) >= tube.power_dbm - tube.power_tolerance_db - 2 * GONE_DB:
+            require_protected(run, _power_dbm(plan, seen), seen)
             return seen
     raise carrier_lost(nominal_hz)
-
-
-def doubt_db(*responses: Response) -> float:
-    """More than calibration errors can explain."""
-    sigmas = [
-        s for r in responses for s in r.setting.route.sigmas_db((r.calibrated_hz, r.calibrated_hz)).values()
-    ]
-    return 1.0 + 4 * math.hypot(*sigmas)
 
 
 def _counted(run: Run, routes: FundamentalRoutes, plan: Plan, carrier: Response) -> Response:
@@ -246,8 +235,7 @@ def _replanned(run: Run, nominal: Plan, measured: Situation) -> Plan:
 def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     """Find it, read it, and plan the search from its real frequency and power."""
     plan = nominal = run.plans[point.nominal_hz]
-    routes = fundamental_routes(plan.situation)
-    assert routes is not None, "a run is not started on a bench that cannot measure the fundamental"
+    routes = _routes(plan)
     monitor = (
         start_monitor(run, plan, _setting(plan, routes.monitor), point.nominal_hz) if routes.monitor else None
     )
@@ -261,7 +249,7 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
         or setting.route.filter
     ):
         carrier = close_in(run, plan, setting, seen)
-    if not carrier.found or _power_dbm(plan, carrier) < _power_dbm(plan, seen) - 2 * LOST_DB:
+    if not carrier.found or _power_dbm(plan, carrier) < _power_dbm(plan, seen) - 2 * GONE_DB:
         raise carrier_lost(point.nominal_hz)
     carrier = _counted(run, routes, plan, carrier)
     reference = _reference(run, plan, routes, carrier, monitor)
@@ -286,7 +274,7 @@ def read_again(run: Run, fundamental: Fundamental) -> Response:
     if again is None or not again.found or again.level_dbm < first.level_dbm - STEADY_DB / 2:
         wide = bands.around(first.frequency_hz, half_hz)
         seen = _strongest(run, plan, first.setting, wide) if again is None else None
-        if seen is None or _power_dbm(plan, seen) < _power_dbm(plan, first) - LOST_DB / 2:
+        if seen is None or _power_dbm(plan, seen) < _power_dbm(plan, first) - GONE_DB / 2:
             seen = _strongest(
                 run,
                 plan,
@@ -294,6 +282,6 @@ def read_again(run: Run, fundamental: Fundamental) -> Response:
                 _windows(run, fundamental.routes, fundamental.point.nominal_hz)[-1],
             )
         again = close_in(run, plan, first.setting, seen)
-    if not again.found or again.line_dbm < first.line_dbm - LOST_DB:
+    if not again.found or again.line_dbm < first.line_dbm - GONE_DB:
         raise carrier_lost(first.frequency_hz)
     return again

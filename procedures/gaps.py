@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from procedures import bands
 from procedures.bands import Band
 from procedures.lanes import Lane
-from procedures.messages import Message, band, db, duration, say
+from procedures.messages import Message, band, db, duration, hz, say
 from procedures.options import Situation, can_search, notch_blind_band
 from procedures.records import Finding
 
@@ -95,3 +95,19 @@ def too_long(situation: Situation, range_hz: Band, least_s: float, hopeless: boo
             allowed=duration(situation.layout.detection.longest_search_s),
         )
     return Finding("2.2.4", "gap", message, *range_hz)
+
+
+def hidden_products(situation: Situation, exclusion_hz: float) -> list[Finding]:
+    """Two tones are there to show their intermodulation, which lies one spacing beyond each."""
+    if len(situation.carriers_hz) < 2:
+        return []
+    low_hz, high_hz = situation.carriers_hz
+    if high_hz - low_hz > exclusion_hz * 1.05:
+        return []
+    message = say(
+        "The tones are {spacing} apart, so their intermodulation "
+        "lies inside the exclusion zone of ±{exclusion}.",
+        spacing=hz(high_hz - low_hz, 3),
+        exclusion=hz(exclusion_hz, 3),
+    )
+    return [Finding("2.3.4", "gap", message, 2 * low_hz - high_hz, 2 * high_hz - low_hz)]

@@ -9,6 +9,7 @@ from drivers.roles import Floats
 from procedures import bands
 from procedures import detection as det
 from procedures.bands import Band
+from procedures.messages import db, hz, say
 from procedures.options import Setting
 from procedures.plan import Leg, Plan
 from procedures.records import Covered, Finding, Rejected, Spectrum
@@ -25,6 +26,16 @@ class Sighting:
     measured: bool = False  # read again in the measuring bandwidth: good as a reading
     width_hz: float = 0.0  # of a pulse's main lobe, at −6 dB
     alone: bool = True  # no lobes of like height beside it
+
+
+def unmeasured(frequency_hz: float, level_db: float) -> Finding:
+    message = say(
+        "A response of {level} at {frequency} could not be measured: it comes and goes, wanders, "
+        "or is wider than the measuring bandwidth.",
+        level=db(level_db),
+        frequency=hz(frequency_hz),
+    )
+    return Finding("2.3.5", "gap", message, frequency_hz, frequency_hz)
 
 
 @dataclass

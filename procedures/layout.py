@@ -82,6 +82,11 @@ class FilterShape:
         return float(self.bandwidth_hz / 2 * (ratio if self.kind == "bandpass" else 1 / ratio))
 
     @property
+    def centre_error_hz(self) -> float:
+        """How well peaking a band-pass filter on a signal gives that signal's frequency."""
+        return self.hysteresis_hz / 2 + self.bandwidth_hz / 8
+
+    @property
     def step_hz(self) -> float:
         """A band-pass filter's step in a search: its 1 dB width, less what hysteresis leaves in doubt."""
         return max(2 * self.offset_for(1.0) - self.hysteresis_hz / 2, self.bandwidth_hz / 4)
@@ -221,6 +226,7 @@ class Layout:
     load: Element | None = None
     calibration_due: Mapping[str, dt.date | None] = field(default_factory=dict)
     detection: Detection = Detection()
+    station_supplies: tuple[str, ...] = ()  # of every station; the other tubes must be off
     station: Mapping[str, int] = field(default_factory=dict)  # switch positions that select this tube
 
     @cached_property

@@ -20,7 +20,7 @@ from procedures.tube import Pulse
 ENVELOPE_SLACK_DB = 4.0
 MIRROR_DB = 6.0
 ALONE_DB = 5.0
-SHORT_PULSE_DB = 14.0  # a spur's pulse may be five times shorter than the carrier's
+SHORT_PULSE_GAIN_DB = 14.0  # a spur's pulse may be five times shorter than the carrier's
 
 # How high, against the fundamental, other signals' side lobes can be where this response is.
 Envelope = Callable[[Response], float]

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from procedures import bands
 from procedures import detection as det
 from procedures.bands import Band
+from procedures.haul import Sighting, unmeasured
 from procedures.messages import Message
 from procedures.options import Option, Setting
 from procedures.plan import Plan, moves
-from procedures.reading import read, steadied, whereabouts
+from procedures.reading import GOOD_SCATTER_DB, read, steadied, whereabouts
 from procedures.response import Response, journal_entry
 from procedures.run import Run
 from procedures.search import Candidate, Found
@@ -73,17 +74,30 @@ def _may_be_receivers_own(found: Found, option: Option, response: Response) -> b
     return False
 
 
+def _narrowed(run: Run, plan: Plan, response: Response) -> tuple[Plan, Response]:
+    """A tenth of the bandwidth makes up for the noise that attenuation adds, if the line still fits in it."""
+    tube = plan.situation.tube
+    rbw_hz = max(
+        (plan.measuring_rbw_hz or 0.0) / 10, response.setting.route.receiver.min_rbw_hz, tube.min_bandwidth_hz
+    )
+    if tube.pulse or response.setting.route.receiver.by_hand or rbw_hz >= (plan.measuring_rbw_hz or 0.0):
+        return plan, response
+    narrow = replace(plan, measuring_rbw_hz=rbw_hz)
+    again = steadied(run, narrow, read(run, narrow, response.setting, whereabouts(run, plan, response)))
+    doubt_db = 2.5 * math.hypot(response.scatter_db, again.scatter_db)
+    fits = again.found and response.line_dbm - again.line_dbm <= SAME_LEVEL_DB / 2 + doubt_db
+    return (
+        (narrow, replace(again, level_dbm=max(again.level_dbm, response.level_dbm - doubt_db)))
+        if fits
+        else (plan, response)
+    )
+
+
 def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Response) -> Response:
     """A real spur keeps its corrected level when attenuation is added; the mixer's own product falls."""
-    fell_db = 0.0
+    first, fell_db = response, 0.0
     while response.found and (setting := with_more_attenuation(run, response.setting, TEST_STEP_DB)):
-        if plan.measuring_rbw_hz and not plan.situation.tube.pulse:
-            # The attenuation raises the noise as much as this takes off. A CW line reads the same in any
-            # bandwidth.
-            least_hz = max(setting.route.receiver.min_rbw_hz, plan.situation.tube.min_bandwidth_hz)
-            plan = replace(
-                plan, measuring_rbw_hz=min(max(plan.measuring_rbw_hz / 10, least_hz), plan.measuring_rbw_hz)
-            )
+        plan, response = _narrowed(run, plan, response)
         again = steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, response)))
         attenuator = setting.route.attenuator
         step_sigma_db = attenuator.sigma_db.at(response.calibrated_hz) if attenuator else 0.0
@@ -93,6 +107,8 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
             # The noise rose over it. It stays a spur, unless it was still falling like the mixer's own.
             return replace(response, found=fell_db < TEST_STEP_DB - 3)
         if again.found and fall_db <= SAME_LEVEL_DB + doubt_db:
+            if not fell_db:
+                return first
             return response if fall_db <= SAME_LEVEL_DB or again.scatter_db > SAME_LEVEL_DB else again
         measured.made_in_receiver = True
         response, fell_db = again, fall_db
@@ -130,6 +146,13 @@ def _wide_gain_db(run: Run, plan: Plan, response: Response) -> float:
     )
 
 
+def _is_lost(found: Found, measured: Measured, seen: Sighting, response: Response) -> bool:
+    """The search saw more on this port than is there now, and it was neither noise nor a side lobe."""
+    fell = not response.found or response.line_dbm < seen.response.line_dbm - LOST_DB
+    clear = seen.level_db > measured.candidate.lobes_db(seen.response) + LOST_DB
+    return fell and clear and found.haul.must_be_real(seen.response)
+
+
 def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Response:
     plan = found.haul.plan
     setting = protected(run, option.setting)
@@ -139,14 +162,15 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Re
     if response is None or not _steady(response):
         window = _window(run, plan, measured)
         response = read(run, plan, setting, window)
-        lost = seen and not (response.found and response.line_dbm > seen[0].response.line_dbm - LOST_DB)
-        if lost and found.haul.must_be_real(seen[0].response):
+        if seen and _is_lost(found, measured, seen[0], response):
             # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.
             middle_hz = sum(window) / 2
             clear_hz = min(abs(middle_hz - at_hz) / 2 for at_hz in (0.0, *plan.situation.carriers_hz))
             response = read(
                 run, plan, setting, bands.around(middle_hz, min(10 * (window[1] - window[0]), clear_hz))
             )
+            if _is_lost(found, measured, seen[0], response):
+                found.haul.findings.append(unmeasured(seen[0].response.frequency_hz, seen[0].level_db))
         if response.line_dbm > sightings[0].response.line_dbm - 10:
             response = steadied(run, plan, response)
     if response.found and _may_be_receivers_own(found, option, response):
@@ -162,7 +186,7 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Re
 
 def _steady(response: Response) -> bool:
     receiver = response.setting.route.receiver
-    return response.scatter_db <= 0.15 or receiver.by_hand or not receiver.abilities
+    return response.scatter_db <= GOOD_SCATTER_DB or receiver.by_hand or not receiver.abilities
 
 
 def measure_spurs(

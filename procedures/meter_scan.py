@@ -4,15 +4,30 @@ import math
 
 import numpy as np
 
-from procedures import metering
-from procedures.haul import SURPLUS_DB, Haul, Sighting
-from procedures.messages import say
+from procedures import bands, metering
+from procedures.haul import SURPLUS_DB, Haul, Sighting, unmeasured
+from procedures.messages import band, hz, say
 from procedures.plan import Leg
 from procedures.reach import METER_LEAK_DB, meter_need
-from procedures.records import Rejected
+from procedures.records import Finding, Rejected
+from procedures.response import Response
 from procedures.run import Run
 
 LEAK_STEPS = 8  # to each side; the leak is the median over them
+
+
+def _state_shadow(haul: Haul, leg: Leg, response: Response) -> None:
+    """The filter's skirt passes a strong spur over a stretch in which a weak one would not show."""
+    shape = leg.route.shape("bandpass")
+    assert shape is not None
+    if (over_db := haul.level_db(response) - leg.sensitivity_db) > SURPLUS_DB:
+        shadow = bands.around(response.frequency_hz, shape.offset_for(over_db) + shape.step_hz)
+        message = say(
+            "In {band} the filter's skirt passes the spur at {frequency}, which hides weaker ones.",
+            band=band(*shadow),
+            frequency=hz(response.frequency_hz, 5),
+        )
+        haul.findings.append(Finding("2.3.4", "note", message, *shadow))
 
 
 def scan_leg(run: Run, haul: Haul, leg: Leg) -> None:
@@ -50,9 +65,13 @@ def scan_leg(run: Run, haul: Haul, leg: Leg) -> None:
         response = at_hz and metering.read_behind_filter(run, plan, found.setting, at_hz)
         if response and response.found:
             haul.sightings.append(Sighting(response, haul.level_db(response), measured=True))
+            _state_shadow(haul, leg, response)
             continue
         level_db = metering.dbm(float(powers_w[index])) - duty_db - float(full_dbm[index])
-        if powers_w[index] > 3 * metering.watts(float(noise_dbm[index]) + need.threshold_db):
+        rise_db = metering.dbm(float(powers_w[index] - leak_w[index])) - duty_db - float(full_dbm[index])
+        if rise_db + shared_db >= max(leg.sensitivity_db, float(reached_db[index])) - 1.0:
+            haul.findings.append(unmeasured(near_hz, rise_db))
+        elif powers_w[index] > 3 * metering.watts(float(noise_dbm[index]) + need.threshold_db):
             message = say(
                 "The reading stays when the filter is tuned aside: the filter leaks the fundamental."
             )

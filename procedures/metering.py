@@ -134,7 +134,7 @@ def read_behind_filter(run: Run, plan: Plan, setting: Setting, frequency_hz: flo
     sigma_w = noise_w * math.sqrt(2 / count)
     found = net_w > SURE_SIGMAS * sigma_w
     level_dbm = _as_pulse_dbm(plan, net_w if found else max(net_w, 0.0) + 2 * sigma_w)
-    error_hz = shape.hysteresis_hz / 2 + shape.bandwidth_hz / 8
+    error_hz = shape.centre_error_hz
     scatter_db = 4.34 * sigma_w / net_w if found else 0.0
     return Response(
         both.setting,

@@ -3,13 +3,14 @@
 A search made while the carrier was away would find nothing, and pass.
 """
 
+import math
 from dataclasses import dataclass
 
 from procedures import metering
-from procedures.messages import hz, say
+from procedures.messages import db, hz, say
 from procedures.options import Setting
 from procedures.plan import Plan
-from procedures.response import Response
+from procedures.response import Response, doubt_db
 from procedures.run import Abort, Run
 
 CLEAR_OF_NOISE_DB = 0.1  # the scatter of a reading that can be relied on
@@ -23,6 +24,18 @@ def carrier_lost(frequency_hz: float) -> Abort:
     return Abort("2.3.3", message)
 
 
+def require_protected(run: Run, power_dbm: float, seen: Response) -> None:
+    tube = run.tube
+    if power_dbm > tube.power_dbm + tube.power_tolerance_db + doubt_db(seen):
+        message = say(
+            "The tube gives {measured}, and the inputs are protected for {stated} + {tolerance} only.",
+            measured=db(power_dbm, "dBm"),
+            stated=db(tube.power_dbm, "dBm"),
+            tolerance=db(tube.power_tolerance_db),
+        )
+        raise Abort("2.3.3", message)
+
+
 @dataclass
 class Monitor:
     run: Run
@@ -30,12 +43,17 @@ class Monitor:
     first: Response
     latest: Response
 
+    def require_protected(self) -> None:
+        each_tone_dbm = self.latest.line_dbm - 10 * math.log10(len(self.plan.situation.carriers_hz))
+        require_protected(self.run, each_tone_dbm, self.latest)
+
     def change_db(self) -> float:
-        """Against the first reading. Raises if the carrier has gone."""
+        """Against the first reading. Raises if the carrier has gone, or has outgrown the power budget."""
         if self.latest is self.first or self.run.clock.now() - self.latest.at_s > FRESH_S:
             self.latest = metering.read_total(
                 self.run, self.plan, self.first.setting, self.first.frequency_hz, watch=False
             )
+        self.require_protected()
         change_db = self.latest.line_dbm - self.first.line_dbm
         if not change_db >= -self.run.tube.power_tolerance_db:
             raise carrier_lost(self.first.frequency_hz)
@@ -48,5 +66,6 @@ def start_monitor(run: Run, plan: Plan, setting: Setting, nominal_hz: float) -> 
     if not first.found or first.scatter_db > CLEAR_OF_NOISE_DB:
         return None
     monitor = Monitor(run, plan, first, first)
+    monitor.require_protected()
     run.watchers["carrier"] = monitor.change_db
     return monitor

@@ -31,9 +31,7 @@ def null_method(run: Run) -> None:
                 spurs = measure_spurs(run, found, found.within("single-mode"), to_null)
             with run.step("3.3.8"):  # multimode region: the same through each channel of the sampler
                 spurs += measure_spurs(run, found, found.within("multimode"), to_null)
-            with run.step(
-                "3.3.9"
-            ):  # frequencies: each reading holds its own, and the fundamental's is read again
+            with run.step("3.3.9"):  # frequencies: each spur has its own by now, and f0 is read again
                 final = read_again(run, fundamental)
             with run.step("3.4"):  # levels, and their errors by 3.5
                 record(run, point, assess(run, fundamental, found, spurs, final))

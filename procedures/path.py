@@ -16,6 +16,7 @@ class Path:
         self._floors_db: dict[Route | None, dict[str, float]] = {
             route: protection.floors_db(route) for route in (None, *layout.routes)
         }
+        self._halfway_floors_db = protection.floors_db(None, several=True)
         self._attenuations_db: dict[str, float] = {}
         self._positions: dict[str, int] = {}
         self._commands_hz: dict[str, float | None] = {}  # None while a person tracks it
@@ -40,7 +41,10 @@ class Path:
     def select(self, setting: Setting) -> None:
         """Attenuation goes up before any switch moves, and down only after all have."""
         route = setting.route
-        moving = {name: at for name, at in route.switches.items() if self._positions.get(name) != at}
+        places = {element.name: place for place, element in enumerate(route.through)}
+        in_order = sorted(route.switches.items(), key=lambda switch: places.get(switch[0], -1))
+        moving = {name: at for name, at in in_order if self._positions.get(name) != at}
+        transit_db = self._halfway_floors_db if len(moving) > 1 else self._floors_db[None] if moving else {}
         wanted_db = {
             name: max(floor_db, self._attenuations_db[name])
             for name, floor_db in self._floors_db[route].items()
@@ -50,8 +54,7 @@ class Path:
                 setting.attenuator_db, self._floors_db[route][route.attenuator.name]
             )
         for name, target_db in wanted_db.items():
-            transit_db = self._floors_db[None][name] if moving else 0.0
-            self._attenuate(name, max(self._attenuations_db[name], target_db, transit_db))
+            self._attenuate(name, max(self._attenuations_db[name], target_db, transit_db.get(name, 0.0)))
         for name, position in moving.items():
             self._instruments.switches[name].select(position)
             self._positions[name] = position

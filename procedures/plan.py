@@ -205,8 +205,10 @@ def _bridged(legs: Sequence[Leg], tube: Tube) -> list[Leg]:
         if plain and leg.sensitivity_db == last.sensitivity_db and last.band_hz[1] < leg.band_hz[0]:
             rate = det.sweep_s_per_hz(rbw_hz, route.receiver.analyzer.fft, None)
             time_s = (whole[1] - whole[0]) * rate + det.SWEEP_OVERHEAD_S
-            if time_s < last.time_s + leg.time_s:
-                holes = (*last.holes, (last.band_hz[1], leg.band_hz[0]))
+            # The carrier may lie in the hole, and must not share a trace point with what is searched.
+            bin_hz = (whole[1] - whole[0]) / min(route.receiver.analyzer.max_points, det.MOST_POINTS)
+            holes = (*last.holes, (last.band_hz[1], leg.band_hz[0]))
+            if time_s < last.time_s + leg.time_s and all(8 * bin_hz <= stop - start for start, stop in holes):
                 joined[-1] = replace(last, band_hz=whole, rbw_hz=rbw_hz, time_s=time_s, holes=holes)
                 continue
         joined.append(leg)
@@ -299,6 +301,7 @@ def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Cu
     lanes = lanes_of(situation, search_options(situation), noise_dbm, pulsed_rbw_hz, exclusion_hz)
     served = [(lane, _states(lane)) for lane in lanes if lane.reaches]
     findings = _shortfalls(situation, lanes, served)
+    findings += gaps.hidden_products(situation, exclusion_hz)
     least_s = sum(_least_sweeping_s(lane, states, tube.sensitivity_db) for lane, states in served)
     allowed_s = situation.layout.detection.longest_search_s
     if findings and not situation.silent:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from procedures.energise import frequencies_left_hz, set_frequency
-from procedures.fundamental import OperatingPoint
+from procedures.fundamental import OperatingPoint, opening_setting
 from procedures.records import Point
 from procedures.run import Run
 
@@ -27,6 +27,9 @@ def operating_points(run: Run) -> Iterator[OperatingPoint]:
             run.show(operating_hz=nominal_hz)
             run.listener.event("operating frequency", frequency_hz=nominal_hz, known_only=known_only)
             run.extra_db.clear()
+            if "first reading" in run.times_s:
+                # The tube may be stronger at its next frequency.
+                run.path.select(opening_setting(run, nominal_hz))
             set_frequency(run, nominal_hz)
             run.times_s.setdefault("first reading", run.clock.now())
             yield OperatingPoint(nominal_hz, run.clock.now(), known_only)

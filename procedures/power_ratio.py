@@ -25,9 +25,7 @@ def power_ratio(run: Run) -> None:
                 spurs = measure_spurs(run, found, found.within("single-mode"))
             with run.step("2.3.6"):  # multimode region, through each channel of the sampler
                 spurs += measure_spurs(run, found, found.within("multimode"))
-            with run.step(
-                "2.3.7"
-            ):  # frequencies: each reading holds its own, and the fundamental's is read again
+            with run.step("2.3.7"):  # frequencies: each spur has its own by now, and f0 is read again
                 final = read_again(run, fundamental)
             with run.step("2.4"):  # levels, and their errors by 2.5
                 record(run, point, assess(run, fundamental, found, spurs, final))

@@ -4,11 +4,11 @@ import math
 
 from procedures import bands
 from procedures import detection as det
-from procedures.fundamental import Fundamental, doubt_db
+from procedures.fundamental import Fundamental
 from procedures.messages import db, say
 from procedures.options import Option, Setting
 from procedures.reading import centre_filter, line_response, tune_notch, whereabouts, zoom_rbw_hz
-from procedures.response import Response
+from procedures.response import Response, doubt_db
 from procedures.run import Abort, Run
 from procedures.sweeps import attenuate_more, sweep
 

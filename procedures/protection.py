@@ -4,9 +4,10 @@ It takes the tube at its upper power tolerance, at the peak of its pulse, with i
 spur, and gives a tunable filter no credit, because a filter may be off tune at any moment.
 """
 
+import itertools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from procedures.bands import around, overlap, required_range
 from procedures.layout import Layout, Route
@@ -33,6 +34,7 @@ class Exposure:
     attenuator: str | None  # the one ahead of it
     switches: Mapping[str, int]  # the positions that expose it
     switching: bool = False  # the rating is for moving under power
+    halfway: bool = False  # only while one switch has moved and the next has not
 
     @property
     def excess_db(self) -> float:
@@ -46,10 +48,13 @@ def _levels_dbm(tube: Tube, route: Route) -> list[float]:
     windows = [
         around(nominal_hz, nominal_hz * tube.frequency_tolerance) for nominal_hz in tube.frequencies_hz
     ]
-    whole = (
-        required_range(tube, min(tube.frequencies_hz))[0],
-        required_range(tube, max(tube.frequencies_hz))[1],
-    )
+    # The tube emits its spurs whether or not its specification has them searched for.
+    ranges = [
+        required_range(each, at_hz)
+        for each in (tube, replace(tube, range_hz=None))
+        for at_hz in tube.frequencies_hz
+    ]
+    whole = (min(low_hz for low_hz, _ in ranges), max(high_hz for _, high_hz in ranges))
     spur_band = overlap(whole, route.port.loss_db.band_hz)
     carriers_dbm = [peak_dbm] * len(windows)
     spur_dbm = peak_dbm + tube.strongest_spur_db if spur_band else -math.inf
@@ -82,12 +87,29 @@ def _exposures(tube: Tube, route: Route, moving: set[str]) -> Iterator[Exposure]
     yield Exposure(route, receiver.name, levels_dbm[-1], receiver.max_input_dbm, attenuator, passed)
 
 
+def _halfway_routes(routes: Sequence[Route]) -> list[Route]:
+    """Switches move in the path's order, so for a moment the new route's head feeds the old one's tail."""
+    ways = {(route.elements, route.receiver): route for route in routes}
+    declared = len(ways)
+    for new, old in itertools.permutations(list(ways.values()), 2):
+        for (cut, joint), (place, other) in itertools.product(enumerate(new.through), enumerate(old.through)):
+            # They meet in a part that is no switch, or between the same two switches.
+            after = (new.through[cut + 1 : cut + 2], old.through[place + 1 : place + 2])
+            if joint.name == other.name and (joint.kind != "switch" or (after[0] and after[0] == after[1])):
+                through = (*new.through[: cut + 1], *old.through[place + 1 :])
+                joined = replace(new, name=f"{old.name} → {new.name}", through=through, receiver=old.receiver)
+                ways.setdefault((joined.elements, joined.receiver), joined)
+    return list(ways.values())[declared:]
+
+
 class Protection:
     def __init__(self, tube: Tube, layout: Layout) -> None:
         self._layout = layout
         positions = {pair for route in layout.routes for pair in route.switches.items()}
         moving = {name for name, at in positions if any(n == name and p != at for n, p in positions)}
         self.exposures = [found for route in layout.routes for found in _exposures(tube, route, moving)]
+        for route in _halfway_routes(layout.routes):
+            self.exposures += [replace(found, halfway=True) for found in _exposures(tube, route, moving)]
 
     def _spare_db(self, exposure: Exposure) -> float:
         return self._layout.attenuators[exposure.attenuator].maximum_db if exposure.attenuator else 0.0
@@ -98,14 +120,18 @@ class Protection:
         extra_db = RATED_ATTENUATION_DB if receiver and receiver.role == "analyzer" else 0.0
         return min(max(exposure.excess_db + extra_db, 0.0), self._spare_db(exposure))
 
-    def floors_db(self, route: Route | None) -> dict[str, float]:
-        """The least safe setting of every attenuator on this route or, for None, while switches move."""
+    def floors_db(self, route: Route | None, several: bool = False) -> dict[str, float]:
+        """The least safe setting of every attenuator on this route or, for None, while a switch moves.
+
+        `several` is for more than one switch.
+        """
         floors_db = dict.fromkeys(self._layout.attenuators, 0.0)
         for exposure in self.exposures:
-            shut_out = route is not None and (
-                exposure.switching
-                or any(route.switches.get(name, at) != at for name, at in exposure.switches.items())
-            )
+            shut_out = exposure.halfway and not several
+            if route is not None:
+                shut_out |= exposure.switching or any(
+                    route.switches.get(n, at) != at for n, at in exposure.switches.items()
+                )
             if exposure.attenuator and not shut_out:
                 step_db = self._layout.attenuators[exposure.attenuator].step_db
                 needed_db = step_up(self._needed_db(exposure), step_db)

@@ -9,6 +9,7 @@ import numpy as np
 from procedures import bands, metering
 from procedures import detection as det
 from procedures.bands import Band
+from procedures.layout import Element
 from procedures.options import Setting
 from procedures.plan import Plan
 from procedures.response import Response
@@ -163,12 +164,18 @@ def whereabouts(run: Run, plan: Plan, response: Response) -> Band:
     return bands.around(response.frequency_hz, response.error_hz + moved_hz)
 
 
+def _stretch(element: Element, frequency_hz: float) -> tuple[str, int]:
+    """A filter's tuning offset is taken to hold over ten of its widths."""
+    assert element.shape is not None
+    return element.name, round(frequency_hz / (10 * element.shape.bandwidth_hz))
+
+
 def centre_filter(run: Run, setting: Setting, frequency_hz: float, score: Callable[[], float | None]) -> None:
     """Step the route's filter across the signal from below, and leave it amid the best scores."""
     element = setting.route.filter
     assert element is not None and element.shape is not None
     shape = element.shape
-    key = (element.name, round(frequency_hz / (10 * shape.bandwidth_hz)))
+    key = _stretch(element, frequency_hz)
     if key not in run.filter_offsets_hz and shape.hysteresis_hz and not shape.tracking:
         step_hz = (
             min(shape.bandwidth_hz / 4, shape.hysteresis_hz)
@@ -207,7 +214,7 @@ def read(run: Run, plan: Plan, setting: Setting, window: Band) -> Response:
 def tune_notch(run: Run, plan: Plan, setting: Setting) -> None:
     """Clause 2.3.4: a notch sits on the fundamental."""
     element = setting.route.filter
-    assert element is not None and element.shape is not None
+    assert element is not None
     fundamental_hz = plan.situation.fundamental_hz
-    key = (element.name, round(fundamental_hz / (10 * element.shape.bandwidth_hz)))
+    key = _stretch(element, fundamental_hz)
     run.path.tune(element, fundamental_hz + run.filter_offsets_hz.get(key, 0.0))

@@ -12,6 +12,8 @@ Region = Literal["single-mode", "multimode"]
 Decision = Literal["simple", "guard-band"]
 Comparison = Literal["power", "spectral-density", "pulse-power"]
 Verdict = Literal["pass", "fail", "inconclusive"]
+# "unknown" stands while the tube may be on, and stays if its process is killed.
+TubeState = Literal["never-on", "off", "unconfirmed", "unknown"]
 Quantity = Literal["reading", "coupler", "path", "attenuator", "gain"]
 Cause = Literal["noise", "ambient", "receiver", "leak", "side-lobe", "below-sensitivity", "out-of-range"]
 # "confirmed" rests on the operator's word. "broken" and "gap" rule out a pass; a gap has a frequency range.

@@ -84,9 +84,7 @@ def _frequency(tube: Tube, used: Used, counted: bool) -> list[Finding]:
             continue
         inside = [at_hz for at_hz in tube.frequencies_hz if bands.holds(span, at_hz) and not counted]
         for at_hz in (*span, *inside):
-            error_hz = at_hz * route.receiver.frequency_error + (
-                shape.hysteresis_hz / 2 + shape.bandwidth_hz / 8 if shape else 0
-            )
+            error_hz = at_hz * route.receiver.frequency_error + (shape.centre_error_hz if shape else 0)
             worst = max(worst, error_hz / at_hz)
             if error_hz > bands.allowed_frequency_error_hz(tube, at_hz) and not (
                 counted and at_hz in tube.frequencies_hz

@@ -76,3 +76,11 @@ def reading_of(response: Response, method: Method) -> Reading:
         response.rbw_hz or None,
         not response.found,
     )
+
+
+def doubt_db(*responses: Response) -> float:
+    """More than calibration errors can explain."""
+    sigmas = [
+        s for r in responses for s in r.setting.route.sigmas_db((r.calibrated_hz, r.calibrated_hz)).values()
+    ]
+    return 1.0 + 4 * math.hypot(*sigmas)

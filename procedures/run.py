@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-from drivers.roles import Clock, Trace
+from drivers.roles import Clock, Generator, Trace
 from procedures.ambient import Ambient
 from procedures.instruments import Instruments
 from procedures.layout import Curve, Layout, Route
@@ -15,7 +15,7 @@ from procedures.options import Situation
 from procedures.path import Path
 from procedures.plan import Plan
 from procedures.protection import Protection
-from procedures.records import Finding, Method, Point, Search, SupplyReading
+from procedures.records import Finding, Method, Point, Search, SupplyReading, TubeState
 from procedures.tube import Tube
 
 WATCH_PERIOD_S = 2.0
@@ -54,7 +54,7 @@ class Listener(Protocol):
         """Raise to end the run; the tube is then switched off."""
 
     def switching_off(self) -> None:
-        """From here on nothing may interrupt."""
+        """Nothing may interrupt from here until the next `check`."""
 
 
 @dataclass
@@ -82,10 +82,15 @@ class Run:
         self.setpoints_v: dict[str, float | None] = {}  # of the supplies that are on
         self.regime: dict[str, SupplyReading] = {}
         self.watchers: dict[str, Callable[[], object]] = {}
-        self.unconfirmed: list[str] | None = None  # set when the tube has been switched off
+        self.tube_state: TubeState = "never-on"
+        self.unconfirmed: list[str] = []  # what did not confirm off, and why
         self.times_s: dict[str, float] = {"start": self.clock.now()}
         self._progress = Progress()
         self._watched_s = -math.inf
+
+    @property
+    def drive(self) -> list[Generator]:
+        return [self.instruments.generators[tone.generator] for tone in self.tube.drive]
 
     def situation(self, fundamental_hz: float, power_dbm: float) -> Situation:
         return Situation(self.tube, self.layout, self.protection, self.method, fundamental_hz, power_dbm)

@@ -9,8 +9,8 @@ from drivers.roles import Floats
 from procedures import bands, lobes
 from procedures import detection as det
 from procedures.bands import Band
-from procedures.haul import SURPLUS_DB, Haul, Sighting
-from procedures.messages import db, hz, say
+from procedures.haul import SURPLUS_DB, Haul, Sighting, unmeasured
+from procedures.messages import say
 from procedures.options import Setting
 from procedures.plan import Leg
 from procedures.reach import RESERVE_DB, needs, search_rbws_hz
@@ -22,7 +22,7 @@ from procedures.reading import (
     tune_notch,
     zoom_rbw_hz,
 )
-from procedures.records import Finding, Rejected
+from procedures.records import Rejected
 from procedures.response import Response
 from procedures.run import Run
 from procedures.sweeps import Shot, padded, pieces, sweep, sweep_time_s
@@ -214,26 +214,10 @@ def _not_seen_again(haul: Haul, seen: Response, excuse_db: float = 0.0) -> None:
         haul.rejected.append(Rejected(seen.frequency_hz, level_db, "noise", message, seen.setting.route.name))
 
 
-def unmeasured(frequency_hz: float, level_db: float) -> Finding:
-    message = say(
-        "A response of {level} at {frequency} could not be measured: it comes and goes, wanders, "
-        "or is wider than the measuring bandwidth.",
-        level=db(level_db),
-        frequency=hz(frequency_hz),
-    )
-    return Finding("2.3.5", "gap", message, frequency_hz, frequency_hz)
-
-
 def _examine_line(
     run: Run, haul: Haul, leg: Leg, shot: Shot, found: slice, threshold_dbm: float, over_db: float
 ) -> None:
     seen = _glimpse(shot, found)
-    plan = haul.plan
-    if any(
-        abs(seen.frequency_hz - carrier_hz) < plan.exclusion_hz / 2
-        for carrier_hz in plan.situation.carriers_hz
-    ):
-        return
     moved_hz = _moved_hz(run, haul, shot)
     # What barely passes the threshold is nearly always noise, which a coarse look shows soonest.
     doubtful = seen.level_dbm < threshold_dbm + DOUBTFUL_DB and not leg.route.receiver.by_hand
@@ -283,4 +267,4 @@ def _examine_pulsed(
             inside = [found for found in stretches if bands.holds(window, shot.frequencies_hz[found.start])]
             seen = max((_glimpse(shot, found) for found in inside), key=lambda response: response.level_dbm)
             # A short pulse stands higher in a wide bandwidth than its spectral density does.
-            _not_seen_again(haul, seen, lobes.SHORT_PULSE_DB)
+            _not_seen_again(haul, seen, lobes.SHORT_PULSE_GAIN_DB)

@@ -16,7 +16,6 @@ from procedures.options import Setting, attenuated
 from procedures.run import Abort, Run
 from procedures.tube import Pulse
 
-MOST_POINTS = 10001
 OVERLOAD_STEP_DB = 10.0
 LINEAR_SLACK_DB = 3.0  # a carrier planned right at the top of the linear range may read this much over
 NOISE_ON_SCREEN_DB = 15.0
@@ -154,7 +153,7 @@ def _settings(
     else:
         points = math.ceil(max(min(3 * cells, 2001), cells))
         time_s = dwell * sweep_time_s(setting, span_hz, rbw_hz, None) if dwell > 1 else None
-    points = min(max(min(max(points, 201), MOST_POINTS), can.min_points), can.max_points)
+    points = min(max(min(max(points, 201), det.MOST_POINTS), can.min_points), can.max_points)
     if top_dbm is None:
         top_dbm = receiver.max_level_dbm + LINEAR_SLACK_DB + setting.input_db
         if math.isfinite(can.display_range_db):

@@ -47,7 +47,10 @@ BenchFile = Annotated[
     Path, typer.Option("--bench", metavar="FILE", help="The bench file.", show_default=False)
 ]
 MethodOption = Annotated[
-    MethodName, typer.Option("--method", help="Power ratio (2.3), log indicator (2.3.9) or null (3.3).")
+    MethodName,
+    typer.Option(
+        "--method", case_sensitive=False, help="Power ratio (2.3), log indicator (2.3.9) or null (3.3)."
+    ),
 ]
 SearchOption = Annotated[
     SearchName, typer.Option("--search", help="A bandwidth for each segment, or one for the whole search.")

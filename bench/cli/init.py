@@ -19,11 +19,14 @@ def command(
     store: common.UnusedStore = None,
     as_json: common.Json = False,
 ) -> None:
-    """Write an example's tube, bench, scenario and calibration files."""
+    """Write an example's tube, bench, scenario, campaign and calibration files."""
     from configs import example_folder
 
     source = example_folder(example.value)
-    names = sorted(path.relative_to(source) for path in source.rglob("*") if path.suffix in (".yaml", ".csv"))
+    files = {path.relative_to(source): path for path in source.rglob("*") if path.suffix in (".yaml", ".csv")}
+    if example is not Example.manual:  # which cannot run unattended
+        files[Path("campaign.yaml")] = source.parent / "campaign.yaml"
+    names = sorted(files)
     for name in names:
         if (folder / name).exists():
             raise InputError(
@@ -32,7 +35,7 @@ def command(
     try:
         for name in names:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes((source / name).read_bytes())
+            (folder / name).write_bytes(files[name].read_bytes())
     except OSError as error:
         raise InputError(f"cannot write here: {error.strerror}.", folder) from None
     if as_json:

@@ -17,7 +17,11 @@ def command(
     ],
     method: Annotated[
         MethodName | None,
-        typer.Option("--method", help="Power ratio (2.3; the default), log indicator (2.3.9) or null (3.3)."),
+        typer.Option(
+            "--method",
+            case_sensitive=False,
+            help="Power ratio (2.3; the default), log indicator (2.3.9) or null (3.3).",
+        ),
     ] = None,
     search: common.SearchOption = SearchName.adaptive,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Drive simulated instruments instead.")] = False,

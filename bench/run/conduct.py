@@ -9,15 +9,16 @@ from bench.run.ending import RUN, judged, unconfirmed_finding
 from bench.run.guard import GuardError
 from bench.run.prepare import Prepared
 from bench.run.signals import Stopped
-from bench.store.result import Result, TubeState
+from bench.store.result import Result
 from drivers.errors import InstrumentError
 from drivers.roles import Identity
-from procedures.energise import shut_down
+from procedures.energise import frequencies_left_hz
 from procedures.messages import Message, say
 from procedures.null_method import null_method
 from procedures.power_ratio import power_ratio
-from procedures.records import Finding, Point
+from procedures.records import Finding, Point, TubeState
 from procedures.run import Abort, Listener, Run
+from procedures.shutdown import ensure_off, shut_down
 
 PROCEDURES = {"ratio": power_ratio, "indicator": power_ratio, "null": null_method}
 
@@ -32,11 +33,7 @@ class Conduct:
 
     @property
     def tube_state(self) -> TubeState:
-        if self.run and self.run.unconfirmed:
-            return "unconfirmed"
-        if self.run is None or "tube on" not in self.run.times_s:
-            return "never-on"
-        return "unknown" if self.run.unconfirmed is None else "off"
+        return self.run.tube_state if self.run else "never-on"
 
 
 def abort_finding(error: BaseException) -> Finding:
@@ -58,53 +55,68 @@ def abort_finding(error: BaseException) -> Finding:
     return Finding(RUN, "broken", message)
 
 
+def _require_same_bench(prepared: Prepared, state: Conduct) -> None:
+    """The points that are kept must have been measured on these very instruments."""
+    earlier = prepared.earlier
+    if earlier is None or not earlier.points:
+        return
+    if earlier.simulated != is_simulated(prepared, state):
+        raise Abort(RUN, say("A simulated run and a real one cannot be joined."))
+    for each in earlier.bench.equipment:
+        if (identity := state.identities.get(each.name)) and identity.serial not in ("", each.serial):
+            raise Abort(
+                RUN, say("{part} is another instrument than before the interruption.", part=each.name)
+            )
+
+
+def _carry_out(prepared: Prepared, connection: Connection, listener: Listener, state: Conduct) -> None:
+    request, pairing = prepared.request, prepared.pairing
+    drivers = create_drivers(connection)
+    run = state.run = Run(
+        tube=pairing.tube,
+        layout=prepared.bench.layout,
+        instruments=by_role(connection, drivers, pairing.tuned_by_hand),
+        clock=connection.clock,
+        listener=listener,
+        method=request.method,
+        search=request.search,
+        stop_on_fail=request.stop_on_fail,
+        points=list(prepared.earlier.points if prepared.earlier else ()),
+        expected_s=prepared.estimate.total_s,
+    )
+    ensure_off(run)  # before any other instrument can fail to answer
+    for name, driver in drivers.items():
+        state.identities[name] = open_driver(connection, driver)
+        listener.event("instrument", name=name, **asdict(state.identities[name]))
+    _require_same_bench(prepared, state)
+    if frequencies_left_hz(run):
+        PROCEDURES[request.method](run)
+
+
 def conduct(
     prepared: Prepared, connection: Connection, listener: Listener, state: Conduct, begin: Callable[[], None]
 ) -> None:
     """Raises nothing: how it ended is in `state`. `begin` runs first, as a part of the run."""
-    request, pairing = prepared.request, prepared.pairing
     try:
         try:
             begin()
-            drivers = create_drivers(connection)
-            for name, driver in drivers.items():
-                state.identities[name] = open_driver(connection, driver)
-                listener.event("instrument", name=name, **asdict(state.identities[name]))
-            if (
-                prepared.earlier
-                and prepared.earlier.points
-                and prepared.earlier.simulated != is_simulated(prepared, state)
-            ):
-                raise Abort(RUN, say("A simulated run and a real one cannot be joined."))
-            state.run = Run(
-                pairing.tube,
-                prepared.bench.layout,
-                by_role(connection, drivers, pairing.tuned_by_hand),
-                connection.clock,
-                listener,
-                request.method,
-                request.search,
-                request.stop_on_fail,
-                list(prepared.earlier.points if prepared.earlier else ()),
-                prepared.estimate.total_s,
-            )
-            PROCEDURES[request.method](state.run)
+            _carry_out(prepared, connection, listener, state)
         finally:
             listener.switching_off()
     except BaseException as error:
         listener.switching_off()
         state.aborts.append(abort_finding(error))
         listener.event("abort", cause=str(state.aborts[0].message), where=traceback.format_exception(error))
+    run = state.run
     # The procedure has done this, unless a signal came between its last reading and its switch-off.
-    if state.run and state.tube_state == "unknown":
+    if run and run.tube_state == "unknown":
         try:
-            shut_down(state.run)
+            shut_down(run)
         except Exception as error:
-            state.run.unconfirmed = (
-                state.run.unconfirmed if state.run.unconfirmed is not None else [str(error)]
-            )
-    if state.run and state.run.unconfirmed:
-        state.aborts.insert(0, unconfirmed_finding(state.run.unconfirmed))
+            if run.tube_state == "unknown":
+                run.tube_state, run.unconfirmed = "unconfirmed", [str(error)]
+    if run and run.unconfirmed:
+        state.aborts.insert(0, unconfirmed_finding(run.unconfirmed))
 
 
 def is_simulated(prepared: Prepared, state: Conduct) -> bool:

@@ -17,9 +17,10 @@ from drivers.manual.requests import Operator
 from drivers.roles import Clock, Identity, Instrument, Supply, SupplyState
 from drivers.traffic import RecordingClock, Tap
 from drivers.transport import Links, Pulse
+from procedures.energise import regime_fault
 from procedures.instruments import Instruments
-from procedures.messages import say
 from procedures.run import Abort
+from procedures.tube import SupplyStep
 
 if TYPE_CHECKING:
     from simulators.server import Simulation
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 # A dry run's instruments answer at once, so a time-out that a scenario injects need not take long.
 DRY_TIMEOUT_S = 2.0
-STEADY_VOLTAGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -135,22 +135,10 @@ def _supply_watch(supplies: Mapping[str, Supply]) -> Watch:
             return
         for name, state in states.items():
             was = first[name]
-            strayed = abs(state.voltage_v - was.voltage_v) > STEADY_VOLTAGE * abs(was.voltage_v)
-            if state.interlock_open:
-                raise Abort("1.3", say("The interlock of {supply} is open.", supply=name))
-            if state.tripped:
-                raise Abort("1.3", say("Supply {supply} has tripped.", supply=name))
-            if was.on and not state.on:
-                raise Abort("1.3", say("Supply {supply} is off.", supply=name))
-            if was.on and strayed:
-                message = say(
-                    "Supply {supply} gives {measured}; the regime is {wanted} ± {tolerance}.",
-                    supply=name,
-                    measured=f"{state.voltage_v:.5g} V",
-                    wanted=f"{was.voltage_v:.5g} V",
-                    tolerance=f"{STEADY_VOLTAGE * 100:g} %",
-                )
-                raise Abort("1.3", message)
+            if (was.on or state.interlock_open or state.tripped) and (
+                cause := regime_fault(SupplyStep(name), was.voltage_v, state)
+            ):
+                raise Abort("1.3", cause)
 
     return watch
 

@@ -77,8 +77,10 @@ def starting_result(prepared: Prepared, conditions: Conditions) -> Result:
             Interruption(earlier.run_id, earlier.started, cause, len(earlier.points)),
         )
         # The points that are kept were measured in the earlier conditions.
-        broken = [f for f in earlier.findings if f.blocks_pass and f.clause in rules.CLAUSES]
-        findings += [f for f in broken if earlier.points and f.operating_hz is None and f not in findings]
+        carried = [
+            f for f in earlier.findings if f.clause == "1.2" or (f.blocks_pass and f.clause in rules.CLAUSES)
+        ]
+        findings += [f for f in carried if earlier.points and f.operating_hz is None and f not in findings]
     return Result(
         run_id=new_run_id(request.serial, started),
         verdict="aborted",
@@ -187,7 +189,7 @@ def execute(
             journal = Journal(folder)
             result = _measure(prepared, base, journal, guard, stop, display)
             journal.close()
-            if result.tube_state != "unconfirmed":
+            if result.tube_state in ("off", "never-on"):
                 guard.dismiss(tube_is_off=True)
             if journal.failure and result.verdict != "aborted":
                 lost = abort_finding(journal.failure)

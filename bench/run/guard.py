@@ -18,6 +18,7 @@ GRACE_S = 10.0  # of silence, beyond what the controller said that its next step
 LOG = "guard.log"
 RELEASE = b"release\n"
 READY = b"ready\n"
+BUSY = b"busy\n"
 
 
 class GuardError(Exception):
@@ -35,17 +36,15 @@ class Guard:
         self, tube: Tube, configs: Mapping[str, InstrumentConfig], folder: Path, speed: float | None
     ) -> None:
         """`speed` is that of a simulated bench, and None for a real one."""
-        reachable = {name: config for name, config in configs.items() if config.driver != BY_HAND}
-        steps = [step for step in tube.supplies if step.supply in reachable]
-        generators = [tone.generator for tone in tube.drive if tone.generator in reachable]
+        generators = [tone.generator for tone in tube.drive if configs[tone.generator].driver != BY_HAND]
+        names = (*(step.supply for step in tube.supplies), *generators)
         order = {
             "controller": os.getpid(),
             "folder": str(folder.resolve()),
             "speed": speed,
-            "steps": [asdict(step) for step in steps],
+            "steps": [asdict(step) for step in tube.supplies],
             "generators": generators,
-            "by_hand": [step.supply for step in tube.supplies if step not in steps],
-            "configs": [asdict(reachable[name]) for name in (*(step.supply for step in steps), *generators)],
+            "configs": [asdict(configs[name]) for name in names if configs[name].driver != BY_HAND],
         }
         # Our packages have plain names, so the folder that the user works in must not come first.
         paths = [str(Path(__file__).resolve().parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -63,7 +62,10 @@ class Guard:
             )
         self._send(json.dumps(order).encode() + b"\n")
         assert self._process.stdout is not None
-        if self._process.stdout.readline() != READY:
+        answer = self._process.stdout.readline()
+        if answer == BUSY:
+            raise GuardError("the guard of an earlier run is still switching this bench off")
+        if answer != READY:
             raise GuardError(f"the guard process did not start; see {folder / LOG}")
 
     def _send(self, line: bytes) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime as dt
+import itertools
 import json
 import os
 import queue
@@ -9,23 +10,28 @@ import signal
 import sys
 import threading
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyvisa  # noqa: F401  (loaded now, so that switching off does not wait for it)
 
-from bench.run.guard import GRACE_S, READY, RELEASE
+from bench.run.guard import BUSY, GRACE_S, READY, RELEASE
+from bench.run.locks import Busy, locked
 from bench.run.signals import STOP_SIGNALS
 from drivers import catalog
 from drivers.clock import RealClock
 from drivers.config import InstrumentConfig
+from drivers.errors import InstrumentError
 from drivers.transport import Links
-from procedures.energise import switch_off
+from procedures.shutdown import LEFT_ON, cool_down, switch_off
 from procedures.tube import SupplyStep
 
 KEEP_TRYING_S = 600.0
 PAUSE_S = 2.0
+HANDOVER_S = 3.0
+_BY_HAND = "it is switched by hand"
 
 
 def _log(text: str) -> None:
@@ -68,54 +74,70 @@ def _config(fields: dict[str, Any]) -> InstrumentConfig:
 def _record(folder: Path, trouble: str, unconfirmed: list[str]) -> None:
     from bench.run.ending import record_rescue
 
+    state = f"NOT CONFIRMED OFF: {'; '.join(unconfirmed)}" if unconfirmed else "confirmed off"
+    _log(f"The controller is {trouble}. The tube is {state}.")
     try:
         record_rescue(folder, trouble, unconfirmed)
     except Exception as error:
         _log(f"The result could not be updated: {error}")
 
 
-def main() -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-    order = json.loads(sys.stdin.buffer.readline())
-    clock = RealClock(order["speed"] or 1.0)
-    links = Links()
-    drivers: dict[str, Any] = {
-        fields["name"]: catalog.create(_config(fields), links, clock) for fields in order["configs"]
-    }
-    steps = [SupplyStep(**fields) for fields in order["steps"]]
-    sys.stdout.buffer.write(READY)
+@dataclass(frozen=True)
+class _OutOfReach:
+    """A supply that a person works. It must count as on, so that what protects the tube stays on."""
+
+    name: str
+
+    def output_off(self) -> None:
+        raise InstrumentError(self.name, _BY_HAND)
+
+
+def _answer(line: bytes) -> None:
+    sys.stdout.buffer.write(line)
     sys.stdout.buffer.flush()
+
+
+def _stand_guard(order: dict[str, Any], configs: list[InstrumentConfig]) -> tuple[str, list[str]] | None:
+    """The trouble and what is left unconfirmed; None if there was no need to act."""
+    clock, links = RealClock(order["speed"] or 1.0), Links()
+    steps = [SupplyStep(**fields) for fields in order["steps"]]
+    drivers: dict[str, Any] = {step.supply: _OutOfReach(step.supply) for step in steps}
+    drivers |= {config.name: catalog.create(config, links, clock) for config in configs}
+    generators = [drivers[name] for name in order["generators"]]
+    _answer(READY)
     trouble = _await_trouble()
     if trouble is None:
-        return
+        return None
     if trouble == "hung":
         # It must not wake up and switch on, and it may be holding a serial port.
         with contextlib.suppress(OSError):
             os.kill(order["controller"], getattr(signal, "SIGKILL", signal.SIGTERM))
     # A simulated bench that has gone will not come back.
     until = time.monotonic() + (KEEP_TRYING_S if order["speed"] is None else 0.0)
-    recorded = None
-    while True:
-        unconfirmed = switch_off(
-            steps,
-            drivers,
-            [drivers[name] for name in order["generators"]],
-            lambda step: clock.sleep(step.cool_down_s),
-        )
-        by_hand = [f"{name}: it is switched by hand" for name in order["by_hand"]]
-        if recorded != bool(unconfirmed):
-            recorded = bool(unconfirmed)
-            state = (
-                f"NOT CONFIRMED OFF: {'; '.join(unconfirmed + by_hand)}"
-                if unconfirmed or by_hand
-                else "confirmed off"
-            )
-            _log(f"The controller is {trouble}. The tube is {state}.")
-            _record(Path(order["folder"]), trouble, unconfirmed + by_hand)
-        if not unconfirmed or time.monotonic() > until:
-            return
+    for attempt in itertools.count():
+        unconfirmed = switch_off(steps, drivers, generators, partial(cool_down, steps, drivers, clock))
+        if all(cause.endswith((_BY_HAND, LEFT_ON)) for cause in unconfirmed) or time.monotonic() > until:
+            break
+        if not attempt:
+            _record(Path(order["folder"]), trouble, unconfirmed)
         time.sleep(PAUSE_S)
+    return trouble, unconfirmed
+
+
+def main() -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    order = json.loads(sys.stdin.buffer.readline())
+    configs = [_config(fields) for fields in order["configs"]]
+    try:
+        # The run's own locks die with it. These keep the next run away until this guard has finished.
+        with locked(configs, "guard", HANDOVER_S):
+            outcome = _stand_guard(order, configs)
+    except Busy:
+        _answer(BUSY)
+        return
+    if outcome:
+        _record(Path(order["folder"]), *outcome)
 
 
 if __name__ == "__main__":

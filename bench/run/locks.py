@@ -29,7 +29,8 @@ def lock_folder() -> Path:
 
 
 @contextlib.contextmanager
-def locked(configs: Iterable[InstrumentConfig]) -> Iterator[None]:
+def locked(configs: Iterable[InstrumentConfig], kind: str = "lock", wait_s: float = 0.0) -> Iterator[None]:
+    """Each `kind` is a set of locks of its own."""
     folder = lock_folder()
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.suppress(OSError):
@@ -38,7 +39,7 @@ def locked(configs: Iterable[InstrumentConfig]) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for key, name in sorted(names.items()):
             lock = FileLock(
-                folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.lock", timeout=0, mode=0o666
+                folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.{kind}", timeout=wait_s, mode=0o666
             )
             try:
                 stack.enter_context(lock)

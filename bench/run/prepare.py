@@ -50,6 +50,7 @@ def _resumable(request: RunRequest, sources: tuple[Source, ...]) -> Result | Non
     for what, then, now in (
         ("--serial", earlier.serial, request.serial),
         ("--method", earlier.method, request.method),
+        ("--search", earlier.search, request.search),
         ("--regime", earlier.tube.regime if earlier.tube else "", request.regime),
         ("--station", earlier.station, request.station),
         ("--seed", earlier.seed, request.seed if request.dry_run else None),
@@ -97,6 +98,10 @@ def examine(request: RunRequest, today: dt.date | None = None, locate: Locate | 
         scenario = scenario.model_copy(update={"faults": []})  # what interrupted it does not strike twice
     found = review(pairing.tube, bench.layout, request.method, request.search, today or dt.date.today())
     findings = [*tube.findings, *found.findings]
+    findings += [
+        Finding("2.3.1", "note", say("{file}: {remark}", file=name, remark=text))
+        for name, text in bench.remarks
+    ]
     if HANDS in pairing.configs:
         message = say("The tube file leaves switching or tuning the tube to the operator.")
         findings.append(Finding("2.3.2", "note", message))
@@ -162,6 +167,10 @@ def prepare(request: RunRequest) -> Prepared:
             "Add attenuation ahead of it, or state `outside_loss` where a table ends short of the carrier."
         )
         raise InputError(f"refused, with RF off: {listed} {advice}", request.bench)
+    stations = prepared.bench.source.value.stations
+    if not request.station and any(station.switches for station in stations.values()):
+        cause = f"a switch selects the tube on this bench, so name its station: {', '.join(stations)}."
+        raise prepared.bench.source.error(cause, "stations")
     if request.unattended:
         _require_no_operator(prepared)
     if not request.dry_run:

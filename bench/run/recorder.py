@@ -43,7 +43,7 @@ class Recorder:
             self.save()
 
     def check(self) -> None:
-        self.stop.raise_if_asked()
+        self.stop.arm()
         self.guard.check()
         if self.journal.failure:
             raise self.journal.failure

@@ -18,12 +18,12 @@ from bench.setup.routes import LINE
 from drivers.errors import InstrumentError
 from drivers.manual.requests import Step
 from drivers.roles import Floats
-from procedures.energise import switch_off
 from procedures.layout import Route
 from procedures.messages import db, hz
 from procedures.path import Path
 from procedures.protection import Protection
 from procedures.run import Abort
+from procedures.shutdown import switch_off
 
 NOTCH_LOSS_DB = 0.02  # the most that a parked notch may add
 GROSS_DB = 6.0  # a reference this far from the generator's level, cable apart, shows a mistake

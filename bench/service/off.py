@@ -23,8 +23,8 @@ from drivers.config import InstrumentConfig
 from drivers.errors import InstrumentError
 from drivers.manual.requests import Operator
 from drivers.transport import Links
-from procedures.energise import switch_off
 from procedures.messages import duration
+from procedures.shutdown import switch_off
 from procedures.tube import SupplyStep
 
 

@@ -25,6 +25,7 @@ class BenchSetup:
     record: BenchRecord
     files: Mapping[str, Path]  # calibrations and own drivers, by the name written in the bench file
     synthetic: tuple[str, ...]  # the parts whose calibrations are made up
+    remarks: tuple[tuple[str, str], ...]  # what was assumed in reading a calibration file, by its name
 
     def on_routes(self) -> set[str]:
         """The instruments that any route uses."""
@@ -138,8 +139,13 @@ def load_bench(path: Path, station_name: str = "", locate: Locate | None = None)
             model.detection.miss_probability, model.detection.false_alarm_rate, model.detection.longest_search
         ),
         station=station.switches,
+        station_supplies=tuple(
+            sorted({name for each in model.stations.values() for name in each.supplies.values()})
+        ),
     )
     synthetic = tuple(
         owner for owner, tables in parts.tables.items() if any(table.synthetic for table in tables)
     )
-    return BenchSetup(source, layout, wiring, configs, station, record, parts.files, synthetic)
+    return BenchSetup(
+        source, layout, wiring, configs, station, record, parts.files, synthetic, tuple(parts.remarks)
+    )

@@ -1,6 +1,7 @@
 """A tube on a bench: which instrument serves each of its supplies and drive tones."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bench.files.text import suggest
@@ -31,6 +32,21 @@ def _require(tube: TubeSetup, bench: BenchSetup, name: str, role: str, *where: s
         raise tube.source.error(f"{bench.source.path} has no {role} {name!r}. {advice}", *where)
 
 
+def _check_watchdogs(bench: BenchSetup, steps: Sequence[SupplyStep]) -> None:
+    """When nobody feeds them, the later supplies must go off first."""
+    delays_s = [bench.configs[step.supply].watchdog_s or math.inf for step in steps]
+    for index, step in enumerate(steps):
+        if (
+            step.protects
+            and math.isfinite(delays_s[index])
+            and max(delays_s[index + 1 :], default=0) >= delays_s[index]
+        ):
+            cause = (
+                f"{step.supply} protects the tube, so its watchdog must be longer than every later supply's."
+            )
+            raise bench.source.error(cause, "instruments", step.supply, "watchdog")
+
+
 def pair(tube_setup: TubeSetup, bench: BenchSetup) -> Pairing:
     tube, renamed = tube_setup.tube, bench.station.supplies
     supplies = tuple(replace(step, supply=renamed.get(step.supply, step.supply)) for step in tube.supplies)
@@ -43,9 +59,11 @@ def pair(tube_setup: TubeSetup, bench: BenchSetup) -> Pairing:
                 "it is never switched on at whatever it was left at."
             )
             raise tube_setup.source.error(cause, "supplies", index)
+    _check_watchdogs(bench, supplies)
     for tone in tube.drive:
         _require(tube_setup, bench, tone.generator, "generator", "drive")
     used = bench.on_routes() | {step.supply for step in supplies} | {tone.generator for tone in tube.drive}
+    used |= set(bench.layout.station_supplies)
     configs = {name: config for name, config in bench.configs.items() if name in used}
     tuned_by_hand = not tube.drive and not tube.tuning and len(tube.frequencies_hz) > 1
     if not supplies or tuned_by_hand:

@@ -24,6 +24,7 @@ from procedures.messages import band
 # Gives the file that a name in the bench file stands for.
 Locate = Callable[[str], Path]
 
+APPARENT_GAIN_DB = 1.0  # a measurement of a nearly lossless part can show a little
 RECEIVERS = ("analyzer", "power_meter", "counter")
 IN_PATH = ("filter", "attenuator", "switch")
 BY_HAND = catalog.BY_HAND
@@ -58,6 +59,7 @@ class Parts:
         self._locate = locate
         self.files: dict[str, Path] = {}  # by the name written in the bench file
         self.tables: dict[str, list[CalibrationTable]] = {}  # by part
+        self.remarks: list[tuple[str, str]] = []
 
     def config(self, name: str, model: InstrumentModel) -> InstrumentConfig:
         where = ("instruments", name)
@@ -121,6 +123,14 @@ class Parts:
             raise self._source.error(
                 f"{owner}: {loss.file} has one point only, so it covers no range.", *where
             )
+        if table.loss_db.min() < -APPARENT_GAIN_DB:
+            cause = (
+                f"{owner}: {loss.file} gives a gain of up to {-table.loss_db.min():.1f} dB, "
+                "but the part is passive. "
+                "If its numbers are S21, give `sign: gain`."
+            )
+            raise self._source.error(cause, *where)
+        self.remarks += [(loss.file, note) for note in table.notes if (loss.file, note) not in self.remarks]
         self.tables.setdefault(owner, []).append(table)
         return table
 

@@ -225,6 +225,9 @@ def _check(source: Loaded[TubeModel]) -> None:
     for index, name in enumerate(names):
         if name in names[:index]:
             raise source.error(f"supplies: {name!r} is listed twice.", "supplies", index)
+    if model.supplies and model.supplies[-1].cool_down:
+        cause = "cool_down: the last supply goes off first, and at once. Put it on one that comes on before."
+        raise source.error(cause, "supplies", len(names) - 1, "cool_down")
     if model.drive and model.drive.second and model.drive.second.generator == model.drive.generator:
         raise source.error("drive: the second tone needs a generator of its own.", "drive", "second")
     if model.tuning:

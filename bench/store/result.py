@@ -17,12 +17,11 @@ from procedures.records import (
     Point,
     Search,
     Spur,
+    TubeState,
 )
 
 FORMAT = 1
 Outcome = Literal["pass", "fail", "inconclusive", "aborted"]
-# "unknown" stands while a run is going, and stays if its process is killed.
-TubeState = Literal["never-on", "off", "unconfirmed", "unknown"]
 
 
 @dataclass(frozen=True)

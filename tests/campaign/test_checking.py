@@ -16,11 +16,13 @@ MORE_INSTRUMENTS = """instruments:
 """
 STATIONS = """
 stations:
+  own-anode: {supplies: {anode: anode2}}
+  own-heater: {supplies: {heater: heater2}}
+"""
+SWITCHED = """\
   left: {switches: {PICK: 1}}
   also-left: {switches: {PICK: 1}}
   right: {switches: {PICK: 2}}
-  own-anode: {supplies: {anode: anode2}}
-  own-heater: {supplies: {heater: heater2}}
 """
 
 
@@ -36,6 +38,8 @@ def mistakes(lab):
         lab.write(name, head + "".join(addressed))
 
     def found(*entries, top=CONFIRMED):
+        for name in ("bench.yaml", "copy.yaml") if "left" in "".join(entries) else ():
+            lab.write(name, lab.read(name).removesuffix(SWITCHED) + SWITCHED)
         try:
             check(load_campaign(lab.campaign(*entries, top=top)), lab.store, False)
         except InputError as error:
@@ -88,7 +92,6 @@ def test_a_mistake_in_the_campaign_file_has_its_line(lab, top, cause):
         ("left", "right", "bench.yaml", False),
         ("left", "right", "copy.yaml", False),
         ("left", "also-left", "bench.yaml", True),
-        ("left", "", "bench.yaml", True),
         ("", "own-anode", "bench.yaml", False),
         ("", "own-heater", "bench.yaml", True),
     ],
@@ -96,6 +99,10 @@ def test_a_mistake_in_the_campaign_file_has_its_line(lab, top, cause):
 def test_two_tubes_need_something_that_selects_them(mistakes, first, second, bench, refused):
     found = mistakes(entry("1", f"station: {first} "), entry("2", f"station: {second} ", bench))
     assert "night.yaml:3: entries 1 and 2" in found and "nothing selects" in found if refused else found == ""
+
+
+def test_where_a_switch_selects_the_tube_every_entry_names_its_station(mistakes):
+    assert "name its station" in mistakes(entry("1", "station: left"), entry("2"))
 
 
 def test_one_tube_by_two_methods_is_one_tube_but_another_type_is_not(lab, mistakes):

@@ -10,9 +10,9 @@ from bench.campaign import conduct, deadline, wording
 from bench.campaign.check import check
 from bench.campaign.file import load_campaign
 from bench.campaign.record import CampaignRecord, RunRecord
+from bench.cli.main import run_command
 from bench.history.flag import Flag
 from bench.report.language import russian
-from configs import example_folder
 from tests.campaign.lab import CLIMATE, ROOT, SAFE, Lab, entry
 
 
@@ -67,8 +67,10 @@ def test_seeds_differ_between_repeats_and_nights_and_can_be_had_again(night):
     assert repeats[0]["level_db"] != repeats[1]["level_db"]
 
 
-def test_the_example_fits_its_night(tmp_path):
-    checked = check(load_campaign(example_folder("twt") / "campaign.yaml"), tmp_path, True)
+@pytest.mark.parametrize("example", ["twt", "klystron"])
+def test_the_example_fits_its_night(tmp_path, example):
+    assert run_command(["init", str(tmp_path), "--example", example]) == 0
+    checked = check(load_campaign(tmp_path / "campaign.yaml"), tmp_path, True)
     night = deadline.Night(checked, None)
     assert night.deadline - night.now() == dt.timedelta(hours=5)
     assert not checked.warnings and [night.no_room(each) for each in checked.entries] == [None, None]

@@ -1,9 +1,13 @@
 """The ways in which a measurement goes wrong. Each case shows what a naive procedure would have taken."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from pytest import approx
 
 from benchmarks import variants
+from drivers.analyzers.keysight_x import KeysightX
 from tests.procedures.cases import case_of, gaps, levels, rejected, said, spur, traces
 
 
@@ -206,6 +210,69 @@ def test_the_tubes_own_noise_narrows_the_search(trial):
     done = trial(case_of("module", spur("7 GHz", -70), carrier={"noise": "-132 dBc/Hz"}))
     assert levels(done) == approx([-70], abs=0.7)
     assert (done.result.verdict, done.result.sensitivity_db <= -70) == ("pass", True)
+
+
+@pytest.mark.parametrize("offset_mhz", [1.5, -1.2])
+def test_a_spur_just_outside_the_exclusion_zone_is_found_with_few_trace_points(trial, offset_mhz):
+    case = case_of("module", spur(f"{3300 + offset_mhz} MHz", -25), frequency="3.3 GHz")
+    case.tube["sensitivity"] = "-62 dB"
+    done = trial(variants.only_routes(variants.with_hp_analyzer(case), "power", "direct"))
+    assert levels(done) == approx([-25], abs=0.7)
+
+
+def test_a_peak_that_a_meter_cannot_part_from_its_neighbour_rules_out_a_pass(trial):
+    case = case_of("module", spur(2, -33), spur("4.445 GHz", -50), frequency="2.2 GHz")
+    case = variants.with_meter_as_receiver(case)
+    case.tube["range"] = ["4.2 GHz", "4.6 GHz"]
+    done = trial(case)
+    assert done.result.verdict != "pass"
+    assert any("hides weaker ones" in str(finding.message) for finding in done.result.findings)
+
+
+def test_close_tones_do_not_hide_their_intermodulation(trial):
+    case = case_of("module", {"intermodulation": [2, -1], "level": "-20 dB"})
+    assert levels(trial(variants.with_second_tone(case, "500 kHz"))) == approx([-20], abs=0.7)
+    case.tube["carrier_exclusion"] = "1 MHz"
+    assert said(trial(case), "lies inside the exclusion zone")
+
+
+def lowered(monkeypatch, near_hz, loss_db):
+    """The simulator's lines have no width and never fade, so the traces are changed on their way."""
+    real = KeysightX.sweep
+
+    def sweep(self, wanted):
+        trace = real(self, wanted)
+        near = abs(trace.frequencies_hz - near_hz) < 50e6
+        noise_dbm = np.median(trace.levels_dbm)
+        lower_dbm = np.maximum(trace.levels_dbm - loss_db(wanted), np.minimum(trace.levels_dbm, noise_dbm))
+        return replace(trace, levels_dbm=np.where(near, lower_dbm, trace.levels_dbm))
+
+    monkeypatch.setattr(KeysightX, "sweep", sweep)
+
+
+def test_a_line_with_a_width_is_not_taken_for_the_analyzers_own(trial, monkeypatch):
+    lowered(monkeypatch, 6e9, lambda sweep: 10 * np.log10(max(3e3 / sweep.rbw_hz, 1)))
+    assert levels(trial(through_no_filter(spur(2, -26)))) == approx([-26], abs=0.7)
+
+
+def test_a_spur_wider_than_the_measuring_bandwidth_is_not_passed_on_a_low_reading(trial, monkeypatch):
+    lowered(monkeypatch, 5e9, lambda sweep: 10 * np.log10(max(15e3 / sweep.rbw_hz, 1)))
+    done = trial(case_of("module", spur("5 GHz", -57)))
+    assert levels(done)[0] < -60
+    assert (done.result.verdict, said(done, "could not be measured")) == ("inconclusive", True)
+
+
+def test_a_pulsed_spur_that_fades_is_not_passed_on_its_later_reading(trial, monkeypatch):
+    def span_cells(sweep):
+        return (sweep.stop_hz - sweep.start_hz) / sweep.rbw_hz if sweep.time_s else np.inf
+
+    lowered(monkeypatch, 5e9, lambda sweep: 15 * ((sweep.time_s or 0) * 10e3 >= 2 * span_cells(sweep)))
+    case = case_of("module", spur("5 GHz", -50))
+    case.tube.update(operation="pulsed", pulse={"width": "1 us", "rate": "10 kHz"})
+    case.tube["range"] = ["4.5 GHz", "5.5 GHz"]
+    done = trial(case)
+    assert levels(done) == approx([-65], abs=1)
+    assert (done.result.verdict, said(done, "could not be measured")) == ("inconclusive", True)
 
 
 class TestAmbient:

@@ -105,3 +105,46 @@ def test_a_table_that_stops_short_of_the_carrier_protects_nothing(spurbench, tmp
     assert check(spurbench, tmp_path, case)[0] == 2
     case.bench["elements"]["MS1"]["outside_loss"] = "40 dB"
     assert check(spurbench, tmp_path, case)[0] == 0
+
+
+def test_a_narrow_range_does_not_narrow_the_power_budget(spurbench, tmp_path):
+    case = Case.of("magnetron")
+    case.tube.update(strongest_spur="0 dB", range=["6.6 GHz", "10 GHz"])
+    assert check(spurbench, tmp_path, case)[0] == 2
+
+
+def test_the_state_between_two_routes_is_in_the_power_budget(spurbench, tmp_path):
+    """With SWA moved and SW not yet, the strong coupler would feed the meter."""
+    case = Case.of("module")
+    bench = case.bench
+    bench["instruments"]["SWA"] = bench["instruments"]["SW"]
+    bench["instruments"]["PM"]["max_input"] = "10 dBm"
+    bench["routes"] = {
+        "power": {"from": "DC2", "through": ["SWA", "SW"], "to": "PM", "switches": {"SW": 2, "SWA": 2}},
+        "direct": {
+            "from": "DC1",
+            "through": ["SWA", "SW", "ATT"],
+            "to": "SA",
+            "switches": {"SWA": 1, "SW": 1},
+        },
+    }
+    status, _, broken = check(spurbench, tmp_path, case)
+    assert (status, "would reach PM on route power → direct" in broken[0]["text"]) == (2, True)
+
+
+def test_what_was_assumed_of_a_table_is_shown_and_a_gain_is_refused(spurbench, tmp_path):
+    case = Case.of("module")
+    case.bench["instruments"]["NOTCH"].update(loss="notch.csv", sigma="0.2 dB")
+    (tmp_path / "notch.csv").write_text("Frequency (GHz),Loss (dB)\n18,3\n0.3,2\n")
+    assert "notch.csv: The rows were put in order" in str(check(spurbench, tmp_path, case)[1])
+    (tmp_path / "notch.csv").write_text("# format: 1\nFrequency (GHz),Loss (dB)\n0.3,-2\n18,-3\n")
+    status, _, err = spurbench(*arguments(case, tmp_path, command="check"))
+    assert (status, "the part is passive" in err) == (2, True)
+
+
+def test_a_solenoids_watchdog_must_outlast_the_anodes(spurbench, tmp_path):
+    case = Case.of("module")
+    case.tube["supplies"][0]["protects"] = True
+    assert "watchdog must be longer" in spurbench(*arguments(case, tmp_path, command="check"))[2]
+    case.bench["instruments"]["anode"]["watchdog"] = "20 s"
+    assert check(spurbench, tmp_path, case)[0] == 0

@@ -187,7 +187,7 @@ class TestRealRun:
         )
         assert conditions["pressure_pa"] == pytest.approx(100e3, rel=0.001)
         assert (status, result["tube_state"], result["simulated"]) == (4, "never-on", False)
-        assert "SA" in result["reasons"][0]
+        assert "heater" in result["reasons"][0]
         assert "synthetic calibrations" in " ".join(result["reasons"])
 
 

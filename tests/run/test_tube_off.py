@@ -5,11 +5,16 @@ import json
 import os
 import signal
 
+import numpy as np
 import pytest
 
+from bench.run.connect import create_drivers
+from bench.run.locks import locked
+from bench.setup.bench_file import load_bench
 from bench.store.folder import load_result
 from benchmarks.served import served, wait_for
-from benchmarks.trial import Case
+from benchmarks.trial import Case, run_trial
+from drivers.meters.keysight import KeysightMeter
 from tests.procedures.cases import case_of
 from tests.run.files import arguments
 
@@ -110,8 +115,6 @@ def test_off_that_cannot_be_confirmed_is_said_loudly(bench):
 
 
 def test_a_full_disk(spurbench, tmp_path, monkeypatch):
-    import numpy as np
-
     real, calls = np.save, []
 
     def save(*arguments):
@@ -133,8 +136,6 @@ def test_a_fault_in_our_own_code(trial, monkeypatch):
 
 
 def test_a_solenoid_stays_on_while_the_high_voltage_may_be(tmp_path):
-    from benchmarks.trial import run_trial
-
     fault = {"kind": "refuse", "instrument": "anode", "after_tube_on": True, "at": 2, "times": 0}
     case = case_of("klystron", faults=[fault])
     case.tube["sensitivity"] = "-85 dB"
@@ -152,3 +153,52 @@ def test_a_simulated_bench_file_cannot_speed_up_real_instruments(spurbench, tmp_
         entry["address"] = "GPIB0::18::INSTR"
     status, _, err = spurbench(*arguments(case, tmp_path))
     assert (status, "`simulation` is for instruments simulated on this computer" in err) == (2, True)
+
+
+def test_a_tube_left_on_is_switched_off_even_if_the_analyzer_is_dead(tmp_path, monkeypatch):
+    def left_on(connection):
+        drivers = create_drivers(connection)
+        drivers["heater"].set_output(6.3, 2.0)
+        drivers["heater"].output_on()
+        return drivers
+
+    monkeypatch.setattr("bench.run.conduct.create_drivers", left_on)
+    done = run_trial(case_of("module", faults=[{"kind": "refuse", "instrument": "SA", "times": 0}]), tmp_path)
+    assert (done.result.verdict, done.result.tube_state, done.state["tube_on"]) == ("aborted", "off", False)
+    assert any("was on when the run began" in str(finding.message) for finding in done.result.findings)
+
+
+def test_a_tube_that_outgrows_its_budget_is_switched_off(trial, monkeypatch):
+    real, calls = KeysightMeter.read_w, []
+
+    def read_w(self, frequency_hz):
+        calls.append(frequency_hz)
+        return real(self, frequency_hz) * (10 if len(calls) > 1 else 1)
+
+    monkeypatch.setattr(KeysightMeter, "read_w", read_w)
+    result = trial(case_of("module")).result
+    assert (result.verdict, "inputs are protected for" in result.reasons[0]) == ("aborted", True)
+
+
+@posix
+def test_the_guard_leaves_a_solenoid_on_under_an_anode_that_it_cannot_reach(tmp_path):
+    case = Case.of("klystron")
+    case.bench["instruments"]["anode"] = {"driver": "manual", "role": "supply"}
+    case.tube.update(
+        sensitivity="-108 dB", supplies=[{**each, "warm_up": "1 s"} for each in case.tube["supplies"]]
+    )
+    with served(case, tmp_path, speed=100) as bench:
+        run = bench.start_run()
+        bench.wait_until_emitting()
+        run.kill()
+        wait_for(lambda: stored(bench).tube_state == "unconfirmed", "the guard has reported")
+        assert bench.state["supplies"] == {"heater": False, "solenoid": True, "anode": True}
+
+
+def test_no_run_starts_while_an_earlier_guard_is_at_work(spurbench, tmp_path):
+    with served(Case.of("module"), tmp_path, speed=200) as bench:
+        configs = load_bench(tmp_path / "served" / "bench.yaml").configs
+        with locked([configs["anode"]], "guard"):
+            status, result, _ = spurbench(*bench.run_line)
+    assert (status, result["tube_state"]) == (4, "never-on")
+    assert "guard of an earlier run" in result["reasons"][0]

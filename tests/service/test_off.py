@@ -94,6 +94,7 @@ def test_a_silent_generator_does_not_delay_the_supplies(spurbench, tmp_path):
 def test_what_protects_the_tube_stays_on_while_the_high_voltage_may(spurbench, tmp_path):
     case = quick_case()
     case.tube["supplies"][0]["protects"] = True
+    del case.bench["instruments"]["heater"]["watchdog"]
     with lab_of(case, tmp_path) as lab:
         lab.switch_on()
         lab.edit(lambda entries: entries["anode"].update(address=""))

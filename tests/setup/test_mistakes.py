@@ -29,6 +29,7 @@ sensitivity: -70 dB
         ("tube", "name: anode", "name: anod", "Did you mean 'anode'?"),
         ("tube", "voltage: 6.8 kV, ", "", "needs a `voltage`"),
         ("tube", "generator: GEN", "generator: SA", "has no generator 'SA'"),
+        ("tube", "warm_up: 5 s", "cool_down: 5 s", "the last supply goes off first"),
         ("tube", "format: 1", "format: 2", "newer spurbench"),
         ("bench", "driver: keysight-x", "driver: keysigt-x", "The nearest is 'keysight-x'"),
         ("bench", "loss: calibrations/notch.csv", "loss: calibrations/noch.csv", "there is no file"),

@@ -2,7 +2,7 @@
 #   spurbench campaign campaign.yaml --dry-run
 #   spurbench schedule next campaign.yaml
 format: 1
-name: Nightly TWT qualification
+name: Nightly qualification
 schedule: "0 2 * * 1-5"         # as in cron: 02:00, Monday to Friday
 # time_zone: Europe/Moscow      # default: this computer's
 deadline: "07:00"               # the tube is off by then
