@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from procedures import ambient, bands, gaps
-from procedures.fundamental import STEADY_DB, Fundamental
+from procedures.fundamental import STEADY_DB, Fundamental, free_of_spurs
 from procedures.haul import Haul, unmeasured
 from procedures.kinds import classify
 from procedures.levels import power_sum_db, spur_level
@@ -117,7 +117,18 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
         )
         return None
     parasitic_hz = [spur.frequency_hz for spur in work.spurs if spur.kind == "parasitic"][:10]
-    error_hz = best.frequency_error_hz + best.error_hz
+    # One receiver's time base errs alike for the carrier and for its products.
+    carrier = work.fundamental.carrier
+    alike = (
+        best.setting.route.receiver is carrier.setting.route.receiver
+        and work.fundamental.routes.counter is None
+    )
+    apart = (
+        1e-7
+        if alike
+        else best.setting.route.receiver.frequency_error + carrier.setting.route.receiver.frequency_error
+    )
+    error_hz = 2 * best.error_hz + apart * best.frequency_hz
     origin = classify(
         best.frequency_hz,
         error_hz,
@@ -160,6 +171,25 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     )
 
 
+def _unless_rivalled(work: _Assessment, spur: Spur) -> Spur:
+    """Of two lines on one harmonic, only the nearer is that harmonic."""
+
+    def off_hz(line: Spur) -> float:
+        return min(
+            abs(line.frequency_hz - round(line.frequency_hz / at_hz) * at_hz) for at_hz in work.carriers_hz
+        )
+
+    rivals = [other for other in work.spurs if other.kind == "harmonic" and other.order == spur.order]
+    if spur.kind != "harmonic" or spur is min(rivals, key=off_hz):
+        return spur
+    return replace(
+        spur,
+        kind="parasitic",
+        order="",
+        limit_db=limit_for(work.run.tube.limits, spur.frequency_hz, "parasitic"),
+    )
+
+
 def _coverage(work: _Assessment, known_only: bool) -> list[Finding]:
     haul, plan = work.haul, work.haul.plan
     required_db = work.run.tube.sensitivity_db
@@ -193,15 +223,15 @@ def assess(
     first, haul, plan = fundamental.carrier, found.haul, fundamental.plan
     nominal_hz = fundamental.point.nominal_hz
     drift_hz, drift_db = final.frequency_hz - first.frequency_hz, final.line_dbm - first.line_dbm
+    lines_dbm = [response.line_dbm for each in measured for response in each.responses if response.found]
+    reference, on_reference = free_of_spurs(fundamental, power_sum_db([-200.0, *lines_dbm]) - first.line_dbm)
     work = _Assessment(
         run,
         fundamental,
         haul,
-        reading_of(replace(fundamental.reference, frequency_hz=first.frequency_hz), run.method),
+        reading_of(replace(reference, frequency_hz=first.frequency_hz), run.method),
         run.tube.carriers_hz(first.frequency_hz + drift_hz / 2),
-        abs(drift_hz) * 0.6
-        + first.frequency_error_hz
-        + (0.0 if run.tube.drive else 1e-6 * first.frequency_hz),
+        abs(drift_hz) * 0.6 + first.error_hz + (0.0 if run.tube.drive else 1e-6 * first.frequency_hz),
         [],
     )
     # Strongest first: of two spurs that mixing explains either way, the stronger is the source.
@@ -211,8 +241,8 @@ def assess(
             abs(spur.frequency_hz - s.frequency_hz) <= _resolution_hz(each) for s in work.spurs
         ):
             work.spurs.append(spur)
-    spurs = sorted(work.spurs, key=lambda spur: spur.frequency_hz)
-    findings = [*fundamental.findings, *_coverage(work, fundamental.point.known_only)]
+    spurs = sorted((_unless_rivalled(work, spur) for spur in work.spurs), key=lambda spur: spur.frequency_hz)
+    findings = [*fundamental.findings, *on_reference, *_coverage(work, fundamental.point.known_only)]
     if abs(drift_db) > STEADY_DB + 3 * math.hypot(first.scatter_db, final.scatter_db):
         message = say("The fundamental changed by {change} during the measurement.", change=db(drift_db))
         findings.append(Finding("1.3", "broken", message))

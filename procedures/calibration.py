@@ -122,7 +122,7 @@ def survey_ambient(run: Run) -> None:
         plan = replace(plan, measuring_rbw_hz=min([plan.measuring_rbw_hz, *own_hz]))
     haul = Haul(plan)
     scan_legs(run, haul, plan.legs, SURVEY_SWEEP_S)
-    found = Found(haul, candidates_of(haul, 1e-7))
+    found = Found(haul, candidates_of(haul, 1e-7, plan.situation.tube.drift_per_s))
     for measured in measure_spurs(run, found, found.candidates, everywhere=True):
         if best := measured.best:
             readings = tuple(reading_of(response, run.method) for response in measured.responses)

@@ -7,7 +7,7 @@ from procedures import bands, metering
 from procedures import detection as det
 from procedures.bands import Band
 from procedures.layout import Route
-from procedures.messages import db, hz, say
+from procedures.messages import Message, db, hz, say
 from procedures.monitor import Monitor, carrier_lost, require_protected, start_monitor
 from procedures.options import FundamentalRoutes, Setting, Situation, fundamental_routes, linear_setting
 from procedures.plan import Plan, plan_search
@@ -22,6 +22,7 @@ FIRST_LOOK_DB = 20.0  # kept in until the tube has shown that it is not far stro
 REFERENCES_APART = 2e-5  # a generator's and an analyzer's
 GONE_DB = 10.0
 STEADY_DB = 1.0
+METER_SPURS_DB = -27.0  # under this they add less than 0.1 dB, even coupled 10 dB more strongly
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def close_in(run: Run, plan: Plan, setting: Setting, seen: Response) -> Response
     """From a wide look at a strong signal down to its reading in the measuring bandwidth."""
     if setting.route.receiver.abilities and not plan.situation.tube.pulse and not setting.route.filter:
         while seen.found:
-            window = whereabouts(run, plan, seen)
+            window = whereabouts(run, seen)
             rbw_hz = zoom_rbw_hz(plan, setting, window[1] - window[0], seen.rbw_hz)
             if rbw_hz <= (plan.measuring_rbw_hz or 0.0) or rbw_hz >= seen.rbw_hz:
                 break
@@ -90,11 +91,11 @@ def close_in(run: Run, plan: Plan, setting: Setting, seen: Response) -> Response
             seen = line_response(shot, shot.top())
     elif setting.route.receiver.abilities and not (setting.route.filter or setting.route.receiver.by_hand):
         while seen.found and seen.error_hz > 5 * measuring_rbw_hz(plan, setting):
-            closer = _strongest(run, plan, setting, whereabouts(run, plan, seen))
+            closer = _strongest(run, plan, setting, whereabouts(run, seen))
             if closer.error_hz > seen.error_hz / 2:
                 break
             seen = closer
-    return steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, seen)))
+    return steadied(run, plan, read(run, plan, setting, whereabouts(run, seen)))
 
 
 def _windows(run: Run, routes: FundamentalRoutes, nominal_hz: float) -> list[Band]:
@@ -133,7 +134,9 @@ def _routes(plan: Plan) -> FundamentalRoutes:
 
 def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, monitor: Monitor | None) -> Response:
     tube, nominal_hz = run.tube, plan.situation.fundamental_hz
-    setting = linear_setting(plan.situation, routes.finder, 0.0, 0.0 if monitor else FIRST_LOOK_DB)
+    setting = linear_setting(
+        plan.situation, routes.finder, 0.0, 0.0 if monitor and monitor.as_stated else FIRST_LOOK_DB
+    )
     setting = setting or _setting(plan, routes.finder)
     for window in _windows(run, routes, nominal_hz):
         seen = _strongest(run, plan, setting, window)
@@ -178,18 +181,44 @@ def _reference(
         reference = monitor.first
     else:
         reference = metering.read_total(run, plan, _setting(plan, routes.level), carrier.frequency_hz)
-    if not reference.found or abs(reference.line_dbm - carrier.line_dbm) > doubt_db(reference, carrier):
-        message = say(
-            "The fundamental reads {first} on route {one} and {second} on route {other}. "
-            "A switch, an attenuator or a calibration is wrong, or the carrier is wider than {bandwidth}.",
-            first=db(reference.line_dbm, "dBm"),
-            one=routes.level.name,
-            second=db(carrier.line_dbm, "dBm"),
-            other=routes.finder.name,
-            bandwidth=hz(carrier.rbw_hz),
-        )
-        raise Abort("2.3.3", message)
+    over_db, tube = reference.line_dbm - carrier.line_dbm, run.tube
+    # A meter also sums the spurs. Whether they explain its excess is judged once they are known.
+    may_be_spurs = over_db > 0 and abs(carrier.line_dbm - tube.power_dbm) <= tube.power_tolerance_db
+    if not reference.found or (abs(over_db) > doubt_db(reference, carrier) and not may_be_spurs):
+        raise Abort("2.3.3", _disagreement(reference, carrier))
     return reference
+
+
+def _disagreement(reference: Response, carrier: Response) -> Message:
+    return say(
+        "The fundamental reads {first} on route {one} and {second} on route {other}. "
+        "A switch, an attenuator or a calibration is wrong, or the carrier is wider than {bandwidth}.",
+        first=db(reference.line_dbm, "dBm"),
+        one=reference.setting.route.name,
+        second=db(carrier.line_dbm, "dBm"),
+        other=carrier.setting.route.name,
+        bandwidth=hz(carrier.rbw_hz),
+    )
+
+
+def free_of_spurs(fundamental: Fundamental, spurs_db: float) -> tuple[Response, list[Finding]]:
+    """What the spurs are compared with, now that all of them together are known to be at `spurs_db`.
+
+    A meter with no filter counts them into the fundamental, through a coupler not calibrated for them.
+    """
+    reference, carrier = fundamental.reference, fundamental.carrier
+    if reference.setting.route is carrier.setting.route:
+        return reference, []
+    if spurs_db > METER_SPURS_DB:
+        message = say(
+            "The spurs are strong enough to raise the power meter's reading, "
+            "so the fundamental is that of {receiver}.",
+            receiver=carrier.setting.route.receiver.name,
+        )
+        return carrier, [Finding("2.3.3", "note", message)]
+    if abs(reference.line_dbm - carrier.line_dbm) > doubt_db(reference, carrier):
+        return reference, [Finding("2.3.3", "broken", _disagreement(reference, carrier))]
+    return reference, []
 
 
 def _regime_findings(run: Run, plan: Plan, seen: Response, carrier: Response) -> list[Finding]:
@@ -253,7 +282,10 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
         raise carrier_lost(point.nominal_hz)
     carrier = _counted(run, routes, plan, carrier)
     reference = _reference(run, plan, routes, carrier, monitor)
-    plan = _replanned(run, nominal, run.situation(carrier.frequency_hz, _power_dbm(plan, reference)))
+    # Spurs may have raised a meter's reading, and must not make the search shallower.
+    power_dbm = min(_power_dbm(plan, reference), _power_dbm(plan, carrier) + STEADY_DB)
+    plan = _replanned(run, nominal, run.situation(carrier.frequency_hz, power_dbm))
+    run.saw_carrier(carrier)
     run.listener.event("fundamental", **journal_entry(reference, run.method))
     return Fundamental(
         point, routes, plan, carrier, reference, monitor, tuple(_regime_findings(run, plan, seen, carrier))
@@ -263,17 +295,17 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
 def read_again(run: Run, fundamental: Fundamental) -> Response:
     """The carrier as it is now, as the receiver and setting of its first reading show it."""
     plan, first = fundamental.plan, fundamental.carrier
-    if run.tube.drive and fundamental.monitor:
+    # Going back to the coupler also shows a switch that has stuck on one of a sampler's channels.
+    if run.tube.drive and fundamental.monitor and not any(leg.route.lane for leg in plan.legs):
         # Its frequency is the generator's, which is read back; only its power can have changed.
         return replace(first, level_dbm=first.level_dbm + fundamental.monitor.change_db())
-    window = whereabouts(run, plan, first)
+    window = whereabouts(run, run.carrier or first)
     half_hz = (window[1] - window[0]) / 2
     near = half_hz < 100 * first.rbw_hz if not run.tube.pulse else half_hz < 5 * first.rbw_hz
     near |= first.setting.route.receiver.by_hand and bool(run.tube.drive)
     again = read(run, plan, first.setting, window) if near else None
     if again is None or not again.found or again.level_dbm < first.level_dbm - STEADY_DB / 2:
-        wide = bands.around(first.frequency_hz, half_hz)
-        seen = _strongest(run, plan, first.setting, wide) if again is None else None
+        seen = _strongest(run, plan, first.setting, window) if again is None else None
         if seen is None or _power_dbm(plan, seen) < _power_dbm(plan, first) - GONE_DB / 2:
             seen = _strongest(
                 run,
@@ -284,4 +316,5 @@ def read_again(run: Run, fundamental: Fundamental) -> Response:
         again = close_in(run, plan, first.setting, seen)
     if not again.found or again.line_dbm < first.line_dbm - GONE_DB:
         raise carrier_lost(first.frequency_hz)
+    run.saw_carrier(again)
     return again

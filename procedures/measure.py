@@ -83,7 +83,7 @@ def _narrowed(run: Run, plan: Plan, response: Response) -> tuple[Plan, Response]
     if tube.pulse or response.setting.route.receiver.by_hand or rbw_hz >= (plan.measuring_rbw_hz or 0.0):
         return plan, response
     narrow = replace(plan, measuring_rbw_hz=rbw_hz)
-    again = steadied(run, narrow, read(run, narrow, response.setting, whereabouts(run, plan, response)))
+    again = steadied(run, narrow, read(run, narrow, response.setting, whereabouts(run, response)))
     doubt_db = 2.5 * math.hypot(response.scatter_db, again.scatter_db)
     fits = again.found and response.line_dbm - again.line_dbm <= SAME_LEVEL_DB / 2 + doubt_db
     return (
@@ -98,7 +98,7 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
     first, fell_db = response, 0.0
     while response.found and (setting := with_more_attenuation(run, response.setting, TEST_STEP_DB)):
         plan, response = _narrowed(run, plan, response)
-        again = steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, response)))
+        again = steadied(run, plan, read(run, plan, setting, whereabouts(run, response)))
         attenuator = setting.route.attenuator
         step_sigma_db = attenuator.sigma_db.at(response.calibrated_hz) if attenuator else 0.0
         doubt_db = 2.5 * math.hypot(response.scatter_db, again.scatter_db, step_sigma_db, step_sigma_db)
@@ -115,12 +115,12 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
     return response
 
 
-def _window(run: Run, plan: Plan, measured: Measured) -> Band:
+def _window(run: Run, measured: Measured) -> Band:
     candidate = measured.candidate
     if latest := max(
         (each for each in measured.responses if each.found), key=lambda each: each.at_s, default=None
     ):
-        close = whereabouts(run, plan, latest)
+        close = whereabouts(run, latest)
         return (
             bands.overlap(close, bands.around(latest.frequency_hz, latest.error_hz + candidate.moved_hz))
             or close
@@ -160,7 +160,7 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Re
     seen = [sighting for sighting in sightings if sighting.response.setting.route.lane == setting.route.lane]
     response = next((s.response for s in seen if s.measured and s.response.setting == setting), None)
     if response is None or not _steady(response):
-        window = _window(run, plan, measured)
+        window = _window(run, measured)
         response = read(run, plan, setting, window)
         if seen and _is_lost(found, measured, seen[0], response):
             # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.

@@ -15,6 +15,8 @@ from procedures.run import Abort, Run
 
 CLEAR_OF_NOISE_DB = 0.1  # the scatter of a reading that can be relied on
 FRESH_S = 0.1
+RISE_DB = 1.0
+STRONGEST_SPURS_DB = 7.0  # what a spur as strong as the carrier can add, being coupled more strongly
 
 
 def carrier_lost(frequency_hz: float) -> Abort:
@@ -24,11 +26,12 @@ def carrier_lost(frequency_hz: float) -> Abort:
     return Abort("2.3.3", message)
 
 
-def require_protected(run: Run, power_dbm: float, seen: Response) -> None:
+def require_protected(run: Run, power_dbm: float, seen: Response, spurs_db: float = 0.0) -> None:
     tube = run.tube
-    if power_dbm > tube.power_dbm + tube.power_tolerance_db + doubt_db(seen):
+    if power_dbm > tube.power_dbm + tube.power_tolerance_db + doubt_db(seen) + spurs_db:
         message = say(
-            "The tube gives {measured}, and the inputs are protected for {stated} + {tolerance} only.",
+            "The tube gives {measured}, and the inputs are protected for {stated} + {tolerance} only. "
+            "Its power, or a spur, is over what the tube file states.",
             measured=db(power_dbm, "dBm"),
             stated=db(tube.power_dbm, "dBm"),
             tolerance=db(tube.power_tolerance_db),
@@ -43,9 +46,14 @@ class Monitor:
     first: Response
     latest: Response
 
-    def require_protected(self) -> None:
-        each_tone_dbm = self.latest.line_dbm - 10 * math.log10(len(self.plan.situation.carriers_hz))
-        require_protected(self.run, each_tone_dbm, self.latest)
+    @property
+    def each_tone_dbm(self) -> float:
+        """Spurs included."""
+        return self.latest.line_dbm - 10 * math.log10(len(self.plan.situation.carriers_hz))
+
+    @property
+    def as_stated(self) -> bool:
+        return self.each_tone_dbm <= self.run.tube.power_dbm + self.run.tube.power_tolerance_db
 
     def change_db(self) -> float:
         """Against the first reading. Raises if the carrier has gone, or has outgrown the power budget."""
@@ -53,8 +61,9 @@ class Monitor:
             self.latest = metering.read_total(
                 self.run, self.plan, self.first.setting, self.first.frequency_hz, watch=False
             )
-        self.require_protected()
         change_db = self.latest.line_dbm - self.first.line_dbm
+        if change_db > RISE_DB:
+            require_protected(self.run, self.each_tone_dbm, self.latest)
         if not change_db >= -self.run.tube.power_tolerance_db:
             raise carrier_lost(self.first.frequency_hz)
         return change_db
@@ -66,6 +75,8 @@ def start_monitor(run: Run, plan: Plan, setting: Setting, nominal_hz: float) -> 
     if not first.found or first.scatter_db > CLEAR_OF_NOISE_DB:
         return None
     monitor = Monitor(run, plan, first, first)
-    monitor.require_protected()
+    # The excess may be spurs. The analyzer then tells, if the inputs can take spurs of any strength.
+    spurs_db = STRONGEST_SPURS_DB if not monitor.as_stated and run.protection.takes_any_spur() else 0.0
+    require_protected(run, monitor.each_tone_dbm, first, spurs_db)
     run.watchers["carrier"] = monitor.change_db
     return monitor

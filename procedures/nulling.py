@@ -36,7 +36,7 @@ def bring_to(run: Run, plan: Plan, response: Response, target_dbm: float) -> tup
             break
         top_dbm = max(target_dbm, target_dbm + exact_db - wanted_db) + HEADROOM_DB
         setting = replace(response.setting, attenuator_db=wanted_db, reference_dbm=top_dbm)
-        again = steadied(run, plan, read(run, plan, setting, whereabouts(run, plan, response)))
+        again = steadied(run, plan, read(run, plan, setting, whereabouts(run, response)))
         expected_dbm = response.level_dbm + response.setting.attenuator_db - wanted_db
         if not again.found or abs(again.level_dbm - expected_dbm) > 6.0:
             message = say(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from procedures.energise import frequencies_left_hz, set_frequency
+from procedures.estimate import point_time_s
 from procedures.fundamental import OperatingPoint, opening_setting
 from procedures.records import Point
 from procedures.run import Run
@@ -27,6 +28,9 @@ def operating_points(run: Run) -> Iterator[OperatingPoint]:
             run.show(operating_hz=nominal_hz)
             run.listener.event("operating frequency", frequency_hz=nominal_hz, known_only=known_only)
             run.extra_db.clear()
+            run.carrier = None
+            ahead_s = sum(point_time_s(run.plans[at_hz]) for at_hz in left_hz[left_hz.index(nominal_hz) :])
+            run.expected_s = run.clock.now() - run.times_s["start"] + ahead_s
             if "first reading" in run.times_s:
                 # The tube may be stronger at its next frequency.
                 run.path.select(opening_setting(run, nominal_hz))

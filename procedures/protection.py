@@ -104,7 +104,7 @@ def _halfway_routes(routes: Sequence[Route]) -> list[Route]:
 
 class Protection:
     def __init__(self, tube: Tube, layout: Layout) -> None:
-        self._layout = layout
+        self._tube, self._layout = tube, layout
         positions = {pair for route in layout.routes for pair in route.switches.items()}
         moving = {name for name, at in positions if any(n == name and p != at for n, p in positions)}
         self.exposures = [found for route in layout.routes for found in _exposures(tube, route, moving)]
@@ -147,6 +147,14 @@ class Protection:
                 for exposure in self.exposures
                 if exposure.part == analyzer
             ),
+        )
+
+    def takes_any_spur(self) -> bool:
+        """Would these same floors do for a spur as strong as the carrier?"""
+        worst = Protection(replace(self._tube, strongest_spur_db=0.0), self._layout)
+        return not worst.refusals() and all(
+            worst._needed_db(other) <= self._needed_db(own)
+            for own, other in zip(self.exposures, worst.exposures, strict=True)
         )
 
     def headroom_db(self, exposure: Exposure) -> float:

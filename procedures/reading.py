@@ -142,13 +142,11 @@ def steadied(run: Run, plan: Plan, response: Response) -> Response:
     if count <= 1 or not response.found or receiver.by_hand or not receiver.abilities:
         return response
     if plan.situation.tube.pulse:
-        again = _once(
-            run, plan, response.setting, whereabouts(run, plan, response), 2 * PULSES_PER_RBW * count
-        )
+        again = _once(run, plan, response.setting, whereabouts(run, response), 2 * PULSES_PER_RBW * count)
         return again if again.found else response
     responses = [response]
     for _ in range(count - 1):
-        again = _once(run, plan, response.setting, whereabouts(run, plan, responses[-1]))
+        again = _once(run, plan, response.setting, whereabouts(run, responses[-1]))
         if again.found and again.setting == response.setting:
             responses.append(again)
     level_dbm = 10 * math.log10(np.mean([10 ** (each.level_dbm / 10) for each in responses]))
@@ -157,10 +155,10 @@ def steadied(run: Run, plan: Plan, response: Response) -> Response:
     )
 
 
-def whereabouts(run: Run, plan: Plan, response: Response) -> Band:
+def whereabouts(run: Run, response: Response) -> Band:
     """Where a signal that was read a moment ago can be by now."""
     age_s = run.clock.now() - response.at_s + 10 * det.SWEEP_OVERHEAD_S
-    moved_hz = plan.situation.tube.drift_per_s * response.frequency_hz * age_s
+    moved_hz = run.drift_per_s * response.frequency_hz * age_s
     return bands.around(response.frequency_hz, response.error_hz + moved_hz)
 
 

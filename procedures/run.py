@@ -16,6 +16,7 @@ from procedures.path import Path
 from procedures.plan import Plan
 from procedures.protection import Protection
 from procedures.records import Finding, Method, Point, Search, SupplyReading, TubeState
+from procedures.response import Response
 from procedures.tube import Tube
 
 WATCH_PERIOD_S = 2.0
@@ -76,6 +77,8 @@ class Run:
         self.findings: list[Finding] = []
         self.noise_dbm: dict[str, Curve] = {}  # as measured
         self.plans: dict[float, Plan] = {}  # by nominal frequency, made before the tube is on
+        self.carrier: Response | None = None  # where it was last seen
+        self.drift_per_s = self.tube.drift_per_s  # relative; raised if the carrier is seen to move faster
         self.ambient: list[Ambient] = []
         self.extra_db: dict[Route, float] = {}  # attenuation that a strong signal has called for
         self.filter_offsets_hz: dict[tuple[str, int], float] = {}  # found by peaking
@@ -94,6 +97,14 @@ class Run:
 
     def situation(self, fundamental_hz: float, power_dbm: float) -> Situation:
         return Situation(self.tube, self.layout, self.protection, self.method, fundamental_hz, power_dbm)
+
+    def saw_carrier(self, seen: Response) -> None:
+        last, self.carrier = self.carrier, seen
+        if last and seen.at_s > last.at_s:
+            moved_hz = abs(seen.frequency_hz - last.frequency_hz) - seen.error_hz - last.error_hz
+            self.drift_per_s = max(
+                self.drift_per_s, 2 * moved_hz / seen.frequency_hz / (seen.at_s - last.at_s)
+            )
 
     def mark(self, moment: str) -> None:
         self.times_s[moment] = self.clock.now()

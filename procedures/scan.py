@@ -150,12 +150,10 @@ def _glimpse(shot: Shot, stretch: slice) -> Response:
     return Response(shot.setting, at_hz, level_dbm, shot.bin_hz + shot.rbw_hz, shot.rbw_hz, shot.at_s)
 
 
-def _moved_hz(run: Run, haul: Haul, shot: Shot) -> float:
+def _moved_hz(run: Run, shot: Shot) -> float:
     age_s = run.clock.now() - shot.at_s + (shot.trace.sweep.time_s or 0.0) + 5 * det.SWEEP_OVERHEAD_S
     receiver = shot.setting.route.receiver
-    relative = haul.plan.situation.tube.drift_per_s * age_s + (
-        receiver.frequency_error if receiver.by_hand else 0.0
-    )
+    relative = run.drift_per_s * age_s + (receiver.frequency_error if receiver.by_hand else 0.0)
     return relative * shot.trace.sweep.stop_hz
 
 
@@ -186,20 +184,14 @@ def _resolve(
         at_hz = shot.frequencies_hz[shot.top(found)]
         if any(abs(at_hz - carrier_hz) < plan.exclusion_hz / 2 for carrier_hz in plan.situation.carriers_hz):
             continue
-        line = line_response(shot, shot.top(found))
-        # The null method reads every line again in the measuring bandwidth; this one only has to tell it
-        # where.
-        enough = (
-            plan.situation.method == "null"
-            and not plan.situation.silent
-            and line.scatter_db <= GOOD_SCATTER_DB
-        )
-        if rbw_hz <= measuring_rbw_hz(plan, setting) or (
-            enough and rbw_hz <= 10 * measuring_rbw_hz(plan, setting)
-        ):
-            lines.append(line)
+        own = [line_response(shot, top) for top in shot.tops(found)]
+        # The null method reads every line again in the measuring bandwidth, and needs only to know where.
+        located = plan.situation.method == "null" and not plan.situation.silent
+        located = located and all(line.scatter_db <= GOOD_SCATTER_DB for line in own)
+        if rbw_hz <= measuring_rbw_hz(plan, setting) * (10 if located else 1):
+            lines += own
         else:
-            closer = shot.window(found, _moved_hz(run, haul, shot))
+            closer = shot.window(found, _moved_hz(run, shot))
             lines += _resolve(run, haul, shot.setting, closer, rbw_hz, least_dbm, over_db)
     return lines
 
@@ -218,7 +210,7 @@ def _examine_line(
     run: Run, haul: Haul, leg: Leg, shot: Shot, found: slice, threshold_dbm: float, over_db: float
 ) -> None:
     seen = _glimpse(shot, found)
-    moved_hz = _moved_hz(run, haul, shot)
+    moved_hz = _moved_hz(run, shot)
     # What barely passes the threshold is nearly always noise, which a coarse look shows soonest.
     doubtful = seen.level_dbm < threshold_dbm + DOUBTFUL_DB and not leg.route.receiver.by_hand
     window = shot.window(found, moved_hz)
@@ -253,7 +245,7 @@ def _examine_pulsed(
         return
     assert shot.pulse is not None
     stretches = shot.stretches_over(threshold_dbm)
-    pad_hz = _moved_hz(run, haul, shot) + 1 / shot.pulse.width_s + shot.rbw_hz / 4
+    pad_hz = _moved_hz(run, shot) + 1 / shot.pulse.width_s + shot.rbw_hz / 4
     bridge_hz = shot.rbw_hz + det.SWEEP_OVERHEAD_S / sweep_time_s(shot.setting, 1.0, rbw_hz, shot.pulse)
     for window in bands.merge((shot.window(found, pad_hz) for found in stretches), bridge_hz):
         sightings = []

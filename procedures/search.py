@@ -1,14 +1,16 @@
 """Clause 2.3.4: the search along every leg of the plan, and the candidates that it leaves."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from procedures import bands, lobes, meter_scan, scan
 from procedures.fundamental import Fundamental, read_again
 from procedures.haul import Haul, Sighting
+from procedures.lanes import OVERSHOOT
 from procedures.messages import say
-from procedures.plan import Leg, Plan
+from procedures.plan import Leg, Plan, plan_search
 from procedures.proof import prove_route
 from procedures.records import Region, Rejected
 from procedures.run import WATCH_PERIOD_S, Run
@@ -46,14 +48,13 @@ def scan_legs(run: Run, haul: Haul, legs: Sequence[Leg], longest_s: float) -> No
 
 
 def _known_legs(plan: Plan) -> list[Leg]:
-    """The parts of the plan in which the harmonics and the tube's known spurs lie."""
+    """The parts of the plan in which the harmonics, the subharmonics and the tube's known spurs lie."""
     situation = plan.situation
-    tube = situation.tube
-    spread = 1e-4 if tube.drive else 5e-4
+    products_hz = [multiple * situation.fundamental_hz for multiple in (1 / 3, 1 / 2, 2, 3)]
     windows = [
-        bands.around(n * situation.fundamental_hz, spread * n * situation.fundamental_hz) for n in (2, 3)
+        bands.around(at_hz, at_hz * (1e-4 if situation.tube.drive else OVERSHOOT)) for at_hz in products_hz
     ]
-    windows += [bands.around(known_hz, 0.002 * known_hz) for known_hz in tube.known_spurs_hz]
+    windows += [bands.around(known_hz, 0.002 * known_hz) for known_hz in situation.tube.known_spurs_hz]
     return [
         replace(leg, band_hz=part)
         for leg in plan.legs
@@ -62,13 +63,14 @@ def _known_legs(plan: Plan) -> list[Leg]:
     ]
 
 
-def _same_lines(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
+def _same_lines(haul: Haul, relative_drift: float, rate: float) -> list[list[Sighting]]:
     """CW: the sightings of one line on several ports, or twice on one where sweeps overlap."""
-    rate = haul.plan.situation.tube.drift_per_s
 
     def distance(group: Sequence[Sighting], sighting: Sighting) -> float:
         """In units of what drift and resolution allow."""
         one, other = group[0].response, sighting.response
+        if one.at_s == other.at_s:
+            return math.inf  # one trace has told them apart
         moved = min(rate * (abs(one.at_s - other.at_s) + 0.1), relative_drift)
         allowed_hz = moved * one.frequency_hz + 2 * (one.error_hz + other.error_hz)
         if one.setting.route.receiver is not other.setting.route.receiver:
@@ -85,12 +87,12 @@ def _same_lines(haul: Haul, relative_drift: float) -> list[list[Sighting]]:
     return [sorted(group, key=lambda sighting: -sighting.level_db) for group in groups]
 
 
-def candidates_of(haul: Haul, relative_drift: float) -> tuple[Candidate, ...]:
+def candidates_of(haul: Haul, relative_drift: float, drift_per_s: float) -> tuple[Candidate, ...]:
     plan = haul.plan
     if plan.situation.tube.pulse:
         groups = lobes.sort_out(haul, relative_drift)
     else:
-        groups = [(group, lobes.no_lobes) for group in _same_lines(haul, relative_drift)]
+        groups = [(group, lobes.no_lobes) for group in _same_lines(haul, relative_drift, drift_per_s)]
     candidates = []
     for group, lobes_db in groups:
         response = group[0].response
@@ -107,6 +109,32 @@ def candidates_of(haul: Haul, relative_drift: float) -> tuple[Candidate, ...]:
     return tuple(sorted(candidates, key=lambda candidate: candidate.frequency_hz))
 
 
+def _follow_drift(run: Run, fundamental: Fundamental, haul: Haul, last: Leg | None) -> float:
+    """See where an oscillator's carrier has gone, and give the relative drift to allow its spurs."""
+    plan = fundamental.plan
+    now = (last and prove_route(run, fundamental, last.option)) or read_again(run, fundamental)
+    drift = abs(now.frequency_hz / fundamental.frequency_hz - 1)
+    if drift > OVERSHOOT / 2:
+        # 3·f0 may have left the range that was swept, or slipped between two sweeps.
+        moved = plan_search(
+            run.situation(now.frequency_hz, plan.situation.power_dbm), run.search, run.noise_dbm
+        )
+        scan_legs(run, haul, [replace(leg, skirt=True) for leg in _known_legs(moved)], WATCH_PERIOD_S)
+        now = read_again(run, fundamental)
+    if not run.tube.pulse:
+        # A carrier that has drifted out of its exclusion zone is no spur.
+        wake = bands.around(
+            (fundamental.frequency_hz + now.frequency_hz) / 2, drift * now.frequency_hz / 2 + 1e5
+        )
+        haul.sightings = [
+            each
+            for each in haul.sightings
+            if each.level_db < -10 or not bands.holds(wake, each.response.frequency_hz)
+        ]
+    drift_hz = abs(now.frequency_hz - fundamental.frequency_hz)
+    return max((1.5 * drift_hz + now.error_hz) / now.frequency_hz, LEAST_WANDER)
+
+
 def search(run: Run, fundamental: Fundamental) -> Found:
     plan = fundamental.plan
     haul = Haul(plan)
@@ -114,22 +142,8 @@ def search(run: Run, fundamental: Fundamental) -> Found:
     for option, own in itertools.groupby(legs, key=lambda leg: leg.option):
         prove_route(run, fundamental, option)
         scan_legs(run, haul, list(own), WATCH_PERIOD_S)
-    relative_drift = run.tube.drift_per_s * (run.clock.now() - fundamental.carrier.at_s)
-    # An oscillator's real drift is read, unless the most that it can be is lost in the width of a pulse's
-    # lobe.
-    if not run.tube.drive and not (
-        run.tube.pulse and relative_drift * fundamental.frequency_hz < 1 / run.tube.pulse.width_s
-    ):
-        now_hz = read_again(run, fundamental).frequency_hz
-        drift_hz = now_hz - fundamental.frequency_hz
-        relative_drift = max(1.5 * abs(drift_hz) / now_hz, LEAST_WANDER)
-        if not run.tube.pulse:
-            # A carrier that has drifted out of its exclusion zone is no spur.
-            wake = sorted([fundamental.frequency_hz, now_hz])
-            haul.sightings = [
-                sighting
-                for sighting in haul.sightings
-                if sighting.level_db < -10
-                or not bands.holds((wake[0] - 1e5, wake[1] + 1e5), sighting.response.frequency_hz)
-            ]
-    return Found(haul, candidates_of(haul, relative_drift))
+    if run.tube.drive:
+        relative_drift = run.drift_per_s * (run.clock.now() - fundamental.carrier.at_s)
+    else:
+        relative_drift = _follow_drift(run, fundamental, haul, legs[-1] if legs else None)
+    return Found(haul, candidates_of(haul, relative_drift, run.drift_per_s))

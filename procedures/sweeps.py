@@ -72,6 +72,13 @@ class Shot:
     def top(self, stretch: slice = slice(0, None)) -> int:
         return int(stretch.start + self.levels_dbm[stretch].argmax())
 
+    def tops(self, stretch: slice) -> list[int]:
+        """Each point of the stretch that has none higher within two bandwidths."""
+        levels_dbm, reach = self.levels_dbm[stretch], math.ceil(2 * self.rbw_hz / self.bin_hz)
+        edged = np.pad(levels_dbm, reach, constant_values=-np.inf)
+        highest = np.lib.stride_tricks.sliding_window_view(edged, 2 * reach + 1).argmax(axis=1)
+        return [stretch.start + int(index) for index in np.flatnonzero(highest == reach)]
+
     def window(self, stretch: slice, pad_hz: float = 0.0) -> Band:
         """Where the signals of this stretch can lie."""
         pad_hz += self.bin_hz / 2 + self.rbw_hz / 4

@@ -121,6 +121,10 @@ def examine(request: RunRequest, today: dt.date | None = None, locate: Locate | 
 
 def require_addresses(bench: BenchSetup, names: list[str]) -> None:
     simulation = bench.source.value.simulation
+    if simulation is not None and HANDS in names and not simulation.tube:
+        raise bench.source.error(
+            "it was written by `spurbench simulate` for another tube file.", "simulation"
+        )
     for name in names:
         config = bench.configs.get(name)
         if config is None or (config.driver == BY_HAND and simulation is None):

@@ -4,7 +4,7 @@ import contextlib
 import json
 
 from bench.cli.common import print_json
-from bench.errors import FAULT
+from bench.errors import Fault
 from bench.run.execute import execute, standing_conditions
 from bench.run.prepare import prepare
 from bench.run.request import RunRequest
@@ -52,8 +52,10 @@ def run_in_terminal(request: RunRequest, as_json: bool) -> int:
             print_result_json(finished.result)
         else:
             show_result(finished.result, finished.folder, finished.protocol)
-    except OSError:
-        return FAULT
+    except OSError as error:
+        raise Fault(
+            f"the result is in {finished.folder}, but could not be printed: {error.strerror}."
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             warn_if_live(finished.result)

@@ -77,13 +77,14 @@ elements:
   MS1:
     kind: sampler
     channel_losses: [calibrations/sampler-1.csv, calibrations/sampler-2.csv, calibrations/sampler-3.csv]
+  PAD: {kind: pad, loss: 10 dB, sigma: 0.1 dB}
   CABLE: {kind: cable, loss: calibrations/cable.csv}
   HPF: {kind: filter, loss: calibrations/high-pass.csv}
   LOAD: {kind: load, vswr: 1.15}
 
 # Each route is one way from a port to a receiver. A run chooses among them.
 routes:
-  power: {from: DC2, to: PM}
+  power: {from: DC2, through: [PAD], to: PM}
   direct: {from: DC1, through: [SW1, CABLE, ATT, SW2], to: SA, switches: {SW1: 1, SW2: 1}}
   notch: {from: DC1, through: [SW1, CABLE, ATT, SW2, NOTCH], to: SA, switches: {SW1: 1, SW2: 2}}
   sampler:

@@ -138,6 +138,37 @@ def test_the_range_follows_the_measured_carrier(trial):
     assert done.result.points[0].drift_hz > 10e3
 
 
+@pytest.mark.parametrize(
+    ("example", "drift"),
+    [("magnetron", "12 MHz"), ("magnetron", "-30 MHz"), ("twt", "5 MHz"), ("module", "-20 MHz")],
+)
+@pytest.mark.parametrize("search", ["adaptive", "fixed"])
+def test_a_fast_drift_loses_no_harmonic(trial, example, drift, search):
+    case = case_of(example, spur(2, -41), spur(3, -25), carrier={"drift": drift})
+    case.tube.pop("drive", None)
+    case.options["search"] = search
+    done = trial(case)
+    assert [each.order for each in done.result.spurs] == ["2·f0", "3·f0"]
+    assert levels(done) == approx([-41, -25], abs=0.7)
+    assert done.result.verdict == "fail"
+
+
+@pytest.mark.parametrize("harmonic_db", [-20, -9, 0])
+def test_a_strong_spur_is_not_counted_into_the_fundamental(trial, harmonic_db):
+    done = trial(case_of("twt", spur("10.37 GHz", -59.5), spur(2, harmonic_db), frequency="9.4 GHz"))
+    assert levels(done) == approx([-59.5, harmonic_db], abs=0.4)
+    assert (done.result.verdict, done.result.points[0].fundamental.receiver) == ("fail", "SA")
+
+
+@pytest.mark.parametrize("method", ["ratio", "null"])
+def test_a_line_close_beside_a_harmonic_is_a_parasitic(trial, method):
+    done = trial(case_of("twt", spur(2, -35), spur("19.60002 GHz", -45), method=method))
+    assert [(each.kind, each.limit_db) for each in done.result.spurs] == [
+        ("harmonic", -30),
+        ("parasitic", -60),
+    ]
+
+
 def test_a_coarse_attenuator_is_corrected_by_the_indicator(trial):
     case = case_of("module", spur(2, -43), spur(3, -47), method="null")
     case.bench["instruments"]["ATT"]["sections"] = ["8496H"]

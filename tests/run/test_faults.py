@@ -41,3 +41,15 @@ def test_a_switch_that_sticks_and_reads_back_right_gives_no_pass(trial):
     done = trial(case_of("twt", spur("25 GHz", -50), faults=[fault]))
     assert done.result.verdict == "aborted"
     assert said(done, "A switch or a cable is at fault")
+
+
+@pytest.mark.parametrize("at", [3, 4, 5, 6])
+def test_a_switch_that_sticks_on_a_samplers_channel_gives_no_pass(trial, at):
+    fault = {"kind": "stuck_switch", "instrument": "SW1", "after_tube_on": True, "times": 0, "silent": True}
+    case = case_of("twt", spur("21 GHz", -50, channels=[0, 0, 1]), faults=[{**fault, "at": at}])
+    assert trial(case).result.verdict != "pass"
+
+
+def test_a_spur_as_strong_as_the_pulse_does_no_damage(trial):
+    done = trial(case_of("magnetron", spur(2, 0)))
+    assert (done.result.verdict, said(done, "Its power, or a spur")) == ("aborted", True)
