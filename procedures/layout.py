@@ -1,5 +1,6 @@
 """The bench as it is wired and calibrated: elements, receivers, and the routes between them."""
 
+import bisect
 import datetime as dt
 import math
 from collections.abc import Mapping
@@ -35,7 +36,22 @@ class Curve:
         """NaN outside the table."""
         if not holds(self.band_hz, frequency_hz):
             return math.nan
-        return float(np.interp(frequency_hz, self.frequencies_hz, self.values))
+        return self._at(frequency_hz)
+
+    @cached_property
+    def _points(self) -> tuple[list[float], list[float]]:
+        return self.frequencies_hz.tolist(), self.values.tolist()
+
+    def _at(self, frequency_hz: float) -> float:
+        """For one number this is several times quicker than numpy."""
+        frequencies_hz, values = self._points
+        after = bisect.bisect_right(frequencies_hz, frequency_hz)
+        if after in (0, len(values)):
+            return values[max(after - 1, 0)]
+        share = (frequency_hz - frequencies_hz[after - 1]) / (
+            frequencies_hz[after] - frequencies_hz[after - 1]
+        )
+        return values[after - 1] + share * (values[after] - values[after - 1])
 
     def along(self, frequencies_hz: Floats) -> Floats:
         """For frequencies that the caller has kept inside the table."""
@@ -52,7 +68,7 @@ class Curve:
 
     def extremes(self, band_hz: Band) -> tuple[float, float]:
         if len(self.values) == 1 or band_hz[0] == band_hz[1]:
-            value = float(np.interp(band_hz[0], self.frequencies_hz, self.values))
+            value = self._at(band_hz[0])
             return value, value
         inside = (self.frequencies_hz > band_hz[0]) & (self.frequencies_hz < band_hz[1])
         values = np.concatenate([self.along(np.array(band_hz)), self.values[inside]])
@@ -198,8 +214,15 @@ class Route:
         return sum(element.loss_db.at(frequency_hz) for element in self.elements)
 
     def losses_db(self, frequencies_hz: Floats) -> Floats:
-        return np.asarray(
-            np.sum([element.loss_db.along(frequencies_hz) for element in self.elements], axis=0)
+        return self.total_loss_db.along(frequencies_hz)
+
+    @cached_property
+    def total_loss_db(self) -> Curve:
+        knots_hz = np.unique(np.concatenate([element.loss_db.frequencies_hz for element in self.elements]))
+        return Curve(
+            knots_hz,
+            np.sum([element.loss_db.along(knots_hz) for element in self.elements], axis=0),
+            self.usable_hz,
         )
 
     def sigmas_db(self, band_hz: Band) -> dict[str, float]:

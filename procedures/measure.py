@@ -159,7 +159,8 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Re
     sightings = measured.candidate.sightings
     seen = [sighting for sighting in sightings if sighting.response.setting.route.lane == setting.route.lane]
     response = next((s.response for s in seen if s.measured and s.response.setting == setting), None)
-    if response is None or not _steady(response):
+    # A sighting in a wider bandwidth only places a line for the null method, which goes on to read it.
+    if response is None or not (_steady(response) or response.rbw_hz > (plan.measuring_rbw_hz or math.inf)):
         window = _window(run, measured)
         response = read(run, plan, setting, window)
         if seen and _is_lost(found, measured, seen[0], response):

@@ -21,7 +21,7 @@ from procedures.tube import Tube
 
 # What one more sweep costs, with the transfer of its trace, and what it costs on another route.
 CHANGES_S = (det.SWEEP_OVERHEAD_S + 0.004, det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S)
-HAND_CHANGES_S = (30.0, 40.0)  # for a person, who must retune the receiver and type one more reading
+HAND_CHANGES_S = (5.0, 10.0)  # a person is not asked for one more reading to save less
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
 HOPELESS_SHARE = 0.05  # of longest_search, once a gap has ruled a pass out
 CW_READING_SNR_DB = 33.0  # one reading then scatters by under 0.15 dB
@@ -155,7 +155,11 @@ def _legs(lane: Lane, states: _States, aims_db: Floats, allowed: np.ndarray, req
         if not covered:
             continue
         by_hand = any(reach.option.setting.route.receiver.by_hand for reach in lane.reaches)
-        path = _cheapest_path(costs_s[cells], states.option, *(HAND_CHANGES_S if by_hand else CHANGES_S))
+        # Neighbours with the same choices are best swept alike, so they are planned as one.
+        firsts = np.flatnonzero(np.r_[True, (allowed[cells[1:]] != allowed[cells[:-1]]).any(axis=1)])
+        blocks_s = np.add.reduceat(costs_s[cells], firsts)
+        by_block = _cheapest_path(blocks_s, states.option, *(HAND_CHANGES_S if by_hand else CHANGES_S))
+        path = np.repeat(by_block, np.diff([*firsts, len(cells)])).tolist()
         for state, run in itertools.groupby(zip(cells, path, strict=True), key=lambda item: item[1]):
             own = [cell for cell, _ in run]
             band_hz = (float(lane.edges_hz[own[0]]), float(lane.edges_hz[own[-1] + 1]))
@@ -241,7 +245,7 @@ def _reading_levels(
     levels = []
     for leg in legs:
         route, setting = leg.route, leg.option.setting
-        loss_db = sum(element.loss_db.extremes(leg.band_hz)[1] for element in route.elements)
+        loss_db = route.total_loss_db.extremes(leg.band_hz)[1]
         weakest_dbm = situation.power_dbm + leg.sensitivity_db - 10 * math.log10(route.channels)
         noise = noise_dbm.get(route.receiver.name, route.receiver.noise_dbm).extremes(leg.band_hz)[1]
         weakest_dbm -= loss_db + setting.attenuator_db

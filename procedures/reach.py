@@ -13,7 +13,7 @@ from procedures.layout import Curve, Detection, FilterShape, Layout, Route
 from procedures.options import Option, Situation
 from procedures.tube import Pulse, Tube
 
-RESERVE_DB = 0.3  # so that a noise floor a little over the plan's does not cost a second sweep
+RESERVE_DB = 0.15  # so that a noise floor a little over the plan's does not cost a second sweep
 BY_HAND_DB = 6.0  # a person needs a peak to stand clearer than a threshold does
 PASSBAND_EDGE_DB = 1.0
 METER_LEAK_DB = 3.0  # a meter tells a spur from a steady leak up to this much stronger
@@ -130,8 +130,8 @@ def reach_of(
     for carrier_hz in situation.carriers_hz:
         offsets_hz = np.minimum(offsets_hz, np.maximum(starts_hz - carrier_hz, carrier_hz - stops_hz))
     # What the fundamental would read if it were this frequency, and shared by all channels like a spur.
-    full_dbm = situation.power_dbm - 10 * math.log10(route.channels) - setting.attenuator_db
-    full_dbm = full_dbm - np.sum([element.loss_db.highest(edges_hz) for element in route.elements], axis=0)
+    share_dbm = situation.power_dbm - 10 * math.log10(route.channels) - setting.attenuator_db
+    full_dbm = share_dbm - route.total_loss_db.highest(edges_hz)
     floor_dbm = (
         noise_dbm.get(route.receiver.name, route.receiver.noise_dbm).highest(edges_hz) + setting.input_db
     )
@@ -148,26 +148,32 @@ def reach_of(
     return Reach(option, rbws_hz, s_per_hz + stepping_s_per_hz(route), sensitivity_db)
 
 
+@lru_cache(maxsize=64)
+def _by_bandwidth(
+    pulse: Pulse | None, rbws_hz: tuple[float, ...], fft: bool, depth_db: float
+) -> tuple[Floats, Floats]:
+    """What a hertz of sweep takes in each bandwidth, and how far from the carrier it may be used."""
+    clearances_hz = np.array([det.clearance_hz(pulse, rbw_hz, depth_db) for rbw_hz in rbws_hz])
+    if pulse:
+        clearances_hz[:1] = -np.inf  # the measuring bandwidth, which the exclusion zone is set for
+    return np.array([det.sweep_s_per_hz(rbw_hz, fft, pulse) for rbw_hz in rbws_hz]), clearances_hz
+
+
 def _analyzer_needs(
     situation: Situation, route: Route, floor_dbm: Floats, offsets_hz: Floats, measuring_rbw_hz: float | None
 ) -> tuple[Floats, Floats, Floats]:
-    pulse = situation.tube.pulse
-    rbws = search_rbws_hz(situation, route, measuring_rbw_hz)
+    tube = situation.tube
+    rbws = tuple(search_rbws_hz(situation, route, measuring_rbw_hz))
     rbws_hz = np.array(rbws)
     over_db = np.array([need.signal_db for need in needs(situation, route, rbws)])
     over_db = over_db + 10 * np.log10(det.NOISE_BANDWIDTH * rbws_hz)
-    depth_db = det.lobe_depth_db(situation.tube.sensitivity_db)
-    clearances_hz = np.array([det.clearance_hz(pulse, rbw, depth_db) for rbw in rbws])
-    if pulse and rbws:
-        # Whatever the search finds must also show in the measuring bandwidth, which the exclusion zone is set
-        # for.
+    if tube.pulse and rbws:
+        # Whatever the search finds must also show in the measuring bandwidth.
         over_db = np.maximum(over_db, over_db[0])
-        clearances_hz[0] = -np.inf
-    needed_dbm = np.where(
-        offsets_hz[:, None] >= clearances_hz * (1 - 1e-6), floor_dbm[:, None] + over_db, np.inf
-    )
-    s_per_hz = np.array([det.sweep_s_per_hz(rbw, route.receiver.analyzer.fft, pulse) for rbw in rbws])
-    return rbws_hz, s_per_hz, needed_dbm
+    depth_db = det.lobe_depth_db(tube.sensitivity_db)
+    s_per_hz, clearances_hz = _by_bandwidth(tube.pulse, rbws, route.receiver.analyzer.fft, depth_db)
+    clear = offsets_hz[:, None] >= clearances_hz * (1 - 1e-6)
+    return rbws_hz, s_per_hz, np.where(clear, floor_dbm[:, None] + over_db, np.inf)
 
 
 def _meter_needs(

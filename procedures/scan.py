@@ -150,11 +150,11 @@ def _glimpse(shot: Shot, stretch: slice) -> Response:
     return Response(shot.setting, at_hz, level_dbm, shot.bin_hz + shot.rbw_hz, shot.rbw_hz, shot.at_s)
 
 
-def _moved_hz(run: Run, shot: Shot) -> float:
+def _moved_hz(run: Run, shot: Shot, at_hz: float) -> float:
     age_s = run.clock.now() - shot.at_s + (shot.trace.sweep.time_s or 0.0) + 5 * det.SWEEP_OVERHEAD_S
     receiver = shot.setting.route.receiver
     relative = run.drift_per_s * age_s + (receiver.frequency_error if receiver.by_hand else 0.0)
-    return relative * shot.trace.sweep.stop_hz
+    return relative * at_hz
 
 
 def _resolve(
@@ -170,12 +170,12 @@ def _resolve(
     """Zoom in on a window, down to the measuring bandwidth, and give every line in it."""
     plan = haul.plan
     rbw_hz = zoom_rbw_hz(plan, setting, window[1] - window[0], last_rbw_hz)
-    if coarse:
-        rbw_hz = max(
-            rbw
-            for rbw in (rbw_hz, *setting.route.receiver.analyzer.rbws_hz)
-            if rbw <= max(last_rbw_hz / 10, rbw_hz)
-        )
+    # The null method reads every line again in the measuring bandwidth, and needs only to know where.
+    locating = plan.situation.method == "null" and not plan.situation.silent
+    enough_hz = measuring_rbw_hz(plan, setting) * (10 if locating else 1)
+    if coarse or (locating and last_rbw_hz > 10 * enough_hz and not setting.route.receiver.by_hand):
+        widest_hz = max(last_rbw_hz / 10 if coarse else enough_hz, rbw_hz)
+        rbw_hz = max(rbw for rbw in (rbw_hz, *setting.route.receiver.analyzer.rbws_hz) if rbw <= widest_hz)
     shot = sweep(run, setting, window, rbw_hz, None)
     shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)
     least_dbm -= shot.setting.attenuator_db - setting.attenuator_db
@@ -185,13 +185,11 @@ def _resolve(
         if any(abs(at_hz - carrier_hz) < plan.exclusion_hz / 2 for carrier_hz in plan.situation.carriers_hz):
             continue
         own = [line_response(shot, top) for top in shot.tops(found)]
-        # The null method reads every line again in the measuring bandwidth, and needs only to know where.
-        located = plan.situation.method == "null" and not plan.situation.silent
-        located = located and all(line.scatter_db <= GOOD_SCATTER_DB for line in own)
-        if rbw_hz <= measuring_rbw_hz(plan, setting) * (10 if located else 1):
+        clear = all(line.scatter_db <= 2 * GOOD_SCATTER_DB for line in own)
+        if rbw_hz <= (enough_hz if clear else measuring_rbw_hz(plan, setting)):
             lines += own
         else:
-            closer = shot.window(found, _moved_hz(run, shot))
+            closer = shot.window(found, _moved_hz(run, shot, at_hz))
             lines += _resolve(run, haul, shot.setting, closer, rbw_hz, least_dbm, over_db)
     return lines
 
@@ -210,7 +208,7 @@ def _examine_line(
     run: Run, haul: Haul, leg: Leg, shot: Shot, found: slice, threshold_dbm: float, over_db: float
 ) -> None:
     seen = _glimpse(shot, found)
-    moved_hz = _moved_hz(run, shot)
+    moved_hz = _moved_hz(run, shot, seen.frequency_hz)
     # What barely passes the threshold is nearly always noise, which a coarse look shows soonest.
     doubtful = seen.level_dbm < threshold_dbm + DOUBTFUL_DB and not leg.route.receiver.by_hand
     window = shot.window(found, moved_hz)
@@ -245,7 +243,7 @@ def _examine_pulsed(
         return
     assert shot.pulse is not None
     stretches = shot.stretches_over(threshold_dbm)
-    pad_hz = _moved_hz(run, shot) + 1 / shot.pulse.width_s + shot.rbw_hz / 4
+    pad_hz = _moved_hz(run, shot, shot.trace.sweep.stop_hz) + 1 / shot.pulse.width_s + shot.rbw_hz / 4
     bridge_hz = shot.rbw_hz + det.SWEEP_OVERHEAD_S / sweep_time_s(shot.setting, 1.0, rbw_hz, shot.pulse)
     for window in bands.merge((shot.window(found, pad_hz) for found in stretches), bridge_hz):
         sightings = []
