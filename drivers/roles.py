@@ -5,6 +5,7 @@ A method returns only when the instrument has confirmed the setting and has sett
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
@@ -84,7 +85,7 @@ class Trace:
     levels_dbm: Floats
     overload: bool = False
 
-    @property
+    @cached_property
     def frequencies_hz(self) -> Floats:
         return np.linspace(self.sweep.start_hz, self.sweep.stop_hz, len(self.levels_dbm))
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from drivers.base import NUMBER, Driver
 from drivers.errors import LinkError, ReadBackError, RefusedError
@@ -98,6 +99,7 @@ def count_queries(commands: Sequence[str]) -> int:
     return sum("?" in command for command in commands)
 
 
+@lru_cache(maxsize=256)
 def _meaning(value: str) -> list[float | str]:
     """OFF is 0, `REAL,+32` is `REAL,32`, and a long mnemonic is its short one."""
     words = [word.strip("\"' ") for word in value.upper().split(",")]

@@ -105,7 +105,6 @@ class Haul:
 
     @property
     def spectrum(self) -> Spectrum:
-        levels_db = tuple(
-            round(level, 1) if math.isfinite(level) else None for level in self._picture_db.tolist()
-        )
-        return Spectrum(*self.plan.range_hz, levels_db)
+        levels_db = self._picture_db.round(1).astype(object)
+        levels_db[~np.isfinite(self._picture_db)] = None
+        return Spectrum(*self.plan.range_hz, tuple(levels_db))

@@ -105,6 +105,7 @@ def _halfway_routes(routes: Sequence[Route]) -> list[Route]:
 class Protection:
     def __init__(self, tube: Tube, layout: Layout) -> None:
         self._tube, self._layout = tube, layout
+        self._floors_db: dict[tuple[Route | None, bool], dict[str, float]] = {}
         positions = {pair for route in layout.routes for pair in route.switches.items()}
         moving = {name for name, at in positions if any(n == name and p != at for n, p in positions)}
         self.exposures = [found for route in layout.routes for found in _exposures(tube, route, moving)]
@@ -125,6 +126,11 @@ class Protection:
 
         `several` is for more than one switch.
         """
+        if (route, several) not in self._floors_db:
+            self._floors_db[route, several] = self._reckon_floors_db(route, several)
+        return dict(self._floors_db[route, several])
+
+    def _reckon_floors_db(self, route: Route | None, several: bool) -> dict[str, float]:
         floors_db = dict.fromkeys(self._layout.attenuators, 0.0)
         for exposure in self.exposures:
             shut_out = exposure.halfway and not several

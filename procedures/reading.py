@@ -1,5 +1,6 @@
 """Reading one signal's level and frequency on any receiver, with the filter peaked on it."""
 
+import bisect
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -114,7 +115,7 @@ def _extent(inside: np.ndarray, index: int) -> tuple[int, int]:
 
 def measuring_rbw_hz(plan: Plan, setting: Setting) -> float:
     offered = setting.route.receiver.analyzer.rbws_hz
-    return max((rbw for rbw in offered if rbw <= (plan.measuring_rbw_hz or 0.0)), default=offered[0])
+    return offered[max(bisect.bisect_right(offered, plan.measuring_rbw_hz or 0.0) - 1, 0)]
 
 
 def zoom_rbw_hz(plan: Plan, setting: Setting, span_hz: float, last_rbw_hz: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from procedures.options import Setting
 from procedures.records import Method, Quantity, Reading, Term
@@ -26,7 +27,7 @@ class Response:
         low_hz, high_hz = self.setting.route.usable_hz
         return min(max(self.frequency_hz, low_hz), high_hz)
 
-    @property
+    @cached_property
     def line_dbm(self) -> float:
         """Referred to the tube's output line."""
         return self.level_dbm + self.setting.attenuator_db + self.setting.route.loss_db(self.calibrated_hz)

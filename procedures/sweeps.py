@@ -3,7 +3,6 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Shot:
     def levels_dbm(self) -> Floats:
         return self.trace.levels_dbm
 
-    @cached_property
+    @property
     def frequencies_hz(self) -> Floats:
         return self.trace.frequencies_hz
 

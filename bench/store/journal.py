@@ -21,6 +21,7 @@ TRAFFIC = "traffic.jsonl"
 TRACES = "traces"
 _RESERVE = ".reserve"
 _RESERVE_BYTES = 1 << 20
+_ENCODER = json.JSONEncoder(default=str)
 
 
 class Journal:
@@ -46,7 +47,7 @@ class Journal:
 
     def _write(self, name: str, entry: Mapping[str, object]) -> None:
         try:
-            self._files[name].write(json.dumps(entry, default=str) + "\n")
+            self._files[name].write(_ENCODER.encode(entry) + "\n")
         except OSError as error:
             self.failure = self.failure or error
 
