@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from procedures import ambient, bands, gaps
 from procedures.fundamental import STEADY_DB, Fundamental, free_of_spurs
 from procedures.haul import Haul, unmeasured
-from procedures.kinds import classify
+from procedures.kinds import MOST_SOURCES, classify
 from procedures.levels import power_sum_db, spur_level
 from procedures.limits import limit_for
 from procedures.measure import Measured
@@ -116,7 +116,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
             say("Real, but well under the required sensitivity."),
         )
         return None
-    parasitic_hz = [spur.frequency_hz for spur in work.spurs if spur.kind == "parasitic"][:10]
+    parasitic_hz = [spur.frequency_hz for spur in work.spurs if spur.kind == "parasitic"][:MOST_SOURCES]
     # One receiver's time base errs alike for the carrier and for its products.
     carrier = work.fundamental.carrier
     alike = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from procedures.records import Kind
 
 HIGHEST_ORDER = 9
+MOST_SOURCES = 10  # the strongest parasitic spurs, which may mix with the fundamental
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from procedures.records import Channel, Method, Quantity, Reading, Region
 
+DB_PER_NEPER = 10 / math.log(10)
 COVERAGE = 1.96  # clause 2.5.1: 0.95 confidence, normal law
 ALLOWED_ERROR_DB: dict[Region, float] = {"single-mode": 5.0, "multimode": 8.0}  # 2.2.8, 2.2.9
 

@@ -11,6 +11,7 @@ from procedures import bands, metering
 from procedures import detection as det
 from procedures.bands import Band
 from procedures.layout import Element
+from procedures.levels import DB_PER_NEPER
 from procedures.options import Setting
 from procedures.plan import Plan
 from procedures.response import Response
@@ -23,7 +24,6 @@ GOOD_SCATTER_DB = 0.15
 MOST_REPEATS = 8
 PULSES_PER_RBW = 2
 ZOOM_S = 0.015  # a zoom may cost this much beyond its set-up
-DB_PER_NEPER = 10 / math.log(10)
 
 
 def _scatter_db(signal_dbm: float, noise_dbm: float, count: float) -> float:

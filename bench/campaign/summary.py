@@ -15,7 +15,7 @@ from bench.notices.targets import Event, Target
 from bench.report.junit import NotRun, junit_xml
 from bench.report.language import printable
 from bench.report.pages import environment
-from bench.store.folder import load_result
+from bench.store.folder import PROTOCOL, load_result
 from bench.store.result import Result
 from procedures.messages import Message
 
@@ -75,7 +75,7 @@ class Summary:
             record=record,
             wording=wording,
             rows=by_urgency(record),
-            protocol=lambda run: link(self._store / run.run_id / "protocol.html") if run.run_id else "",
+            protocol=lambda run: link(self._store / run.run_id / PROTOCOL) if run.run_id else "",
             dashboard=link(self.dashboard),
         )
         return printable(page).encode()

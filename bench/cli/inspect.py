@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bench.cli.common import Json, print_json
+from bench.offline.flags import option
 
 
 class Kind(StrEnum):
@@ -14,32 +15,28 @@ class Kind(StrEnum):
     trace = "trace"
 
 
-def _option(flag: str, metavar: str, text: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
-
-
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A calibration or a saved trace.")],
-    at: Annotated[str | None, _option("--at", "FREQUENCY", "Give the loss or level here: 9.4GHz.")] = None,
+    at: Annotated[str | None, option("--at", "FREQUENCY", "Give the loss or level here: 9.4GHz.")] = None,
     kind: Annotated[
         Kind | None, typer.Option("--kind", case_sensitive=False, help="For a file that does not say.")
     ] = None,
-    ports: Annotated[str | None, _option("--ports", "FROM,TO", "The path's ports: 1,3 or S31.")] = None,
-    isolated_port: Annotated[str | None, _option("--isolated-port", "N", "Gives directivity.")] = None,
+    ports: Annotated[str | None, option("--ports", "FROM,TO", "The path's ports: 1,3 or S31.")] = None,
+    isolated_port: Annotated[str | None, option("--isolated-port", "N", "Gives directivity.")] = None,
     isolated: Annotated[
-        Path | None, _option("--isolated", "FILE", "The path to the isolated port; gives directivity.")
+        Path | None, option("--isolated", "FILE", "The path to the isolated port; gives directivity.")
     ] = None,
-    column: Annotated[str | None, _option("--column", "NAME", "The loss: a heading or number.")] = None,
-    sign: Annotated[str | None, _option("--sign", "loss|gain", "What a positive number is.")] = None,
-    scale: Annotated[str | None, _option("--scale", "db|linear", "How the loss is written.")] = None,
-    block: Annotated[str | None, _option("--block", "N", "Which of several tables in the file.")] = None,
+    column: Annotated[str | None, option("--column", "NAME", "The loss: a heading or number.")] = None,
+    sign: Annotated[str | None, option("--sign", "loss|gain", "What a positive number is.")] = None,
+    scale: Annotated[str | None, option("--scale", "db|linear", "How the loss is written.")] = None,
+    block: Annotated[str | None, option("--block", "N", "Which of several tables in the file.")] = None,
     frequency_unit: Annotated[
-        str | None, _option("--frequency-unit", "UNIT", "Hz, kHz, MHz or GHz, if the file names none.")
+        str | None, option("--frequency-unit", "UNIT", "Hz, kHz, MHz or GHz, if the file names none.")
     ] = None,
-    decimal: Annotated[str | None, _option("--decimal", "point|comma", "The decimal mark.")] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "A workbook's sheet.")] = None,
-    trace: Annotated[str | None, _option("--trace", "NAME", "A trace's name or number.")] = None,
-    unit: Annotated[str | None, _option("--unit", "UNIT", "A trace's unit, if the file names none.")] = None,
+    decimal: Annotated[str | None, option("--decimal", "point|comma", "The decimal mark.")] = None,
+    sheet: Annotated[str | None, option("--sheet", "NAME", "A workbook's sheet.")] = None,
+    trace: Annotated[str | None, option("--trace", "NAME", "A trace's name or number.")] = None,
+    unit: Annotated[str | None, option("--unit", "UNIT", "A trace's unit, if the file names none.")] = None,
     peaks: Annotated[int, typer.Option("--peaks", min=1, metavar="N", help="The most peaks to list.")] = 20,
     as_json: Json = False,
 ) -> None:

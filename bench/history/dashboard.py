@@ -13,10 +13,9 @@ from bench.history.overview import FLAG_DAYS, RECENT_RUNS, Overview, Run, overvi
 from bench.history.words import words_in
 from bench.report.language import printable
 from bench.report.pages import environment
-from bench.store.folder import write_atomically
+from bench.store.folder import PROTOCOL, write_atomically
 
 DASHBOARD = "dashboard.html"
-PROTOCOL = "protocol.html"
 DUE_SOON_DAYS = 30
 OPEN_ROWS = 30  # of a long table; the rest is folded away
 

@@ -16,7 +16,7 @@ from bench.setup.tube_file import load_tube
 from bench.store.inputs import source
 from procedures import bands
 from procedures.conditions import conditions_findings
-from procedures.kinds import classify
+from procedures.kinds import MOST_SOURCES, classify
 from procedures.levels import STANDARD_TERMS, Level, spur_level
 from procedures.limits import limit_for
 from procedures.messages import Message, band, db, hz, say
@@ -25,7 +25,6 @@ from procedures.tube import Tube
 from procedures.verdict import accuracy_findings
 
 MOST_LISTED = 8
-MOST_SOURCES = 10  # the strongest parasitic spurs, which may mix with the fundamental
 ALLOWED_FREQUENCY_ERROR = 0.02  # clause 2.2.7
 # Wide, since a hand reading need not be an absolute power; but mW typed as MW is 90 dB.
 MOST_EXCESS_DB = 40.0

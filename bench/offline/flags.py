@@ -1,4 +1,4 @@
-"""The options that `compute` and `analyze` share. Light, like the command modules that import it."""
+"""What `compute`, `analyze` and `inspect` share of their options. Light, like the commands that import it."""
 
 from pathlib import Path
 from typing import Annotated

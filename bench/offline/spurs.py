@@ -12,7 +12,7 @@ from bench.offline.taken import Taken
 from drivers.roles import Floats, Sweep, Trace
 from procedures import bands, lobes
 from procedures.haul import Haul, Sighting
-from procedures.kinds import classify
+from procedures.kinds import MOST_SOURCES, classify
 from procedures.lanes import OVERSHOOT
 from procedures.levels import spur_level
 from procedures.limits import limit_for
@@ -23,7 +23,6 @@ from procedures.sweeps import Shot
 
 MOST_SIGNALS = 500  # in one trace
 MOST_UNREAD = 10
-MOST_SOURCES = 10
 DISAGREE_DB = 3.0
 LOOSE_MATCH = 0.002
 

@@ -11,10 +11,8 @@ from bench.report.language import printable
 from bench.report.model import SUBSCRIPT
 from bench.report.pages import environment
 from bench.report.scene import Place
-from bench.store.folder import write_atomically
+from bench.store.folder import PROTOCOL, write_atomically
 from bench.store.result import Result
-
-PROTOCOL = "protocol.html"
 
 
 def _css_string(text: str) -> str:

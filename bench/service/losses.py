@@ -3,7 +3,6 @@
 import datetime as dt
 import itertools
 import json
-import math
 import os
 import re
 from dataclasses import dataclass
@@ -16,9 +15,9 @@ from bench.files.text import printable
 from bench.service.cabling import CalibrationPlan
 from drivers.roles import Floats
 from procedures.layout import Receiver, Route
+from procedures.levels import DB_PER_NEPER
 from procedures.messages import band, db, hz
 
-DB_PER_NEPER = 10 / math.log(10)
 OVER_FLOOR_DB = 13.0  # the meter's noise and zero then move a reading by 0.2 dB
 NEIGHBOURS = 5  # to each side, over which a scatter is pooled
 

@@ -13,6 +13,7 @@ from bench.errors import InputError
 from bench.store.result import FORMAT, Result, from_json, to_json
 
 RESULT = "result.json"
+PROTOCOL = "protocol.html"
 
 
 def write_atomically(path: Path, data: bytes, durable: bool = True) -> None:
