@@ -105,6 +105,11 @@ def clearance_hz(pulse: Pulse | None, rbw_hz: float, depth_db: float) -> float:
     return offset_hz
 
 
+def shows_lobes(pulse: Pulse, rbw_hz: float) -> bool:
+    """Up to 1/τ, side lobes lie as far under the top of a spectrum as they do in a narrow bandwidth."""
+    return rbw_hz * pulse.width_s <= 1 + 1e-9
+
+
 def lobe_depth_db(sensitivity_db: float) -> float:
     """The search claims its sensitivity where the carrier's lobes lie 10 dB under it."""
     return 10 - sensitivity_db

@@ -26,6 +26,7 @@ class Sighting:
     measured: bool = False  # read again in the measuring bandwidth: good as a reading
     width_hz: float = 0.0  # of a pulse's main lobe, at −6 dB
     alone: bool = True  # no lobes of like height beside it
+    side_lobe: bool = False  # so plainly that it was not swept again
 
 
 def unmeasured(frequency_hz: float, level_db: float) -> Finding:

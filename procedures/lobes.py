@@ -31,7 +31,7 @@ def no_lobes(response: Response) -> float:
 
 
 def sightings(haul: Haul, shot: Shot, threshold_dbm: Floats) -> list[Sighting]:
-    """Every lobe over the threshold in a trace taken in the measuring bandwidth."""
+    """Every lobe over the threshold in a trace taken in the measuring bandwidth, or one that shows lobes."""
     assert shot.pulse is not None
     frequencies_hz, levels_dbm = shot.by_pulse()
     threshold_dbm = np.interp(frequencies_hz, shot.frequencies_hz, threshold_dbm)
@@ -102,6 +102,34 @@ def _envelope_db(parent: _Parent, response: Response, rise_s: float, moved_hz: f
     )
 
 
+def more_than_lobes(
+    haul: Haul, shot: Shot, threshold_dbm: Floats, seen: Sequence[Sighting]
+) -> list[Response]:
+    """The points over the threshold that are not plainly side lobes of the carrier or of a top in this trace.
+
+    Each top is given the carrier's pulse, which is the longest and so has the lowest lobes.
+    """
+    pulse = shot.pulse
+    assert pulse is not None
+    parents = [_Parent(carrier_hz, 0.0, pulse.width_s) for carrier_hz in haul.plan.situation.carriers_hz]
+
+    def lobes_db(point: Response) -> float:
+        # A spur may have been met off its top.
+        highest_db = max(_envelope_db(parent, point, pulse.rise_s, 0.0) for parent in parents)
+        return highest_db - det.scallop_db(pulse, shot.rbw_hz)
+
+    found = []
+    for top in sorted(seen, key=lambda sighting: -sighting.level_db):
+        if top.alone and top.level_db > lobes_db(top.response):
+            parents.append(_Parent(top.response.frequency_hz, top.level_db, pulse.width_s))
+            found.append(top.response)
+    levels_db = shot.levels_dbm - haul.full_scale_dbm(shot.setting, shot.frequencies_hz, shot.rbw_hz)
+    for index in np.flatnonzero(shot.levels_dbm > threshold_dbm).tolist():
+        if levels_db[index] > lobes_db(point := shot.point(index)):
+            found.append(point)
+    return found
+
+
 def _mirrored(parent: _Parent, sighting: Sighting, everything: Sequence[Sighting], moved_hz: float) -> bool:
     mirror_hz = 2 * parent.frequency_hz - sighting.response.frequency_hz
     within_hz = 2 * moved_hz + 2 * max(1 / parent.width_s, sighting.response.rbw_hz)
@@ -124,6 +152,11 @@ def sort_out(haul: Haul, relative_drift: float) -> list[tuple[list[Sighting], En
     for sighting in sorted(haul.sightings, key=lambda sighting: -sighting.level_db):
         at_hz = sighting.response.frequency_hz
         moved_hz = relative_drift * at_hz
+        if sighting.side_lobe:
+            max(
+                parents, key=lambda p: _envelope_db(p, sighting.response, pulse.rise_s, moved_hz)
+            ).lobes.append(sighting)
+            continue
         # No pulse has higher lobes than one with no rise time at all.
         suspects = [
             p for p in parents if sighting.level_db <= _envelope_db(p, sighting.response, 0.0, moved_hz)

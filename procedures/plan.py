@@ -23,6 +23,7 @@ from procedures.tube import Tube
 CHANGES_S = (det.SWEEP_OVERHEAD_S + 0.004, det.SWEEP_OVERHEAD_S + 2 * det.MOVE_S)
 HAND_CHANGES_S = (5.0, 10.0)  # a person is not asked for one more reading to save less
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
+SKIRT_SLACK_DB = 0.5  # given up for speed in the exclusion zone, where no sensitivity is claimed
 HOPELESS_SHARE = 0.05  # of longest_search, once a gap has ruled a pass out
 CW_READING_SNR_DB = 33.0  # one reading then scatters by under 0.15 dB
 HAND_READING_SNR_DB = 20.0  # the eye averages
@@ -125,7 +126,7 @@ def _aims_db(situation: Situation, lane: Lane, states: _States, too_long: bool) 
     best_db = states.sensitivity_db.min(axis=1)
     lesser_db = np.maximum(quick_db, max(default_sensitivity_db(tube.limits), tube.sensitivity_db))
     aims_db = np.where((best_db <= tube.sensitivity_db) & (not too_long), tube.sensitivity_db, lesser_db)
-    return np.where(lane.skirt, np.maximum(best_db, tube.sensitivity_db), aims_db)
+    return np.where(lane.skirt, np.maximum(best_db + SKIRT_SLACK_DB, tube.sensitivity_db), aims_db)
 
 
 def _cheapest_path(costs_s: Floats, option: np.ndarray, sweep_s: float, route_s: float) -> list[int]:

@@ -155,7 +155,8 @@ def _by_bandwidth(
     """What a hertz of sweep takes in each bandwidth, and how far from the carrier it may be used."""
     clearances_hz = np.array([det.clearance_hz(pulse, rbw_hz, depth_db) for rbw_hz in rbws_hz])
     if pulse:
-        clearances_hz[:1] = -np.inf  # the measuring bandwidth, which the exclusion zone is set for
+        # The exclusion zone is set for the measuring bandwidth, and holds for any that shows lobes no higher.
+        clearances_hz[: max(sum(det.shows_lobes(pulse, rbw_hz) for rbw_hz in rbws_hz), 1)] = -np.inf
     return np.array([det.sweep_s_per_hz(rbw_hz, fft, pulse) for rbw_hz in rbws_hz]), clearances_hz
 
 

@@ -12,6 +12,7 @@ from procedures import detection as det
 from procedures.bands import Band
 from procedures.messages import band, say
 from procedures.options import Setting, attenuated
+from procedures.response import Response
 from procedures.run import Abort, Run
 from procedures.tube import Pulse
 
@@ -70,6 +71,11 @@ class Shot:
 
     def top(self, stretch: slice = slice(0, None)) -> int:
         return int(stretch.start + self.levels_dbm[stretch].argmax())
+
+    def point(self, index: int) -> Response:
+        """One point as it stands, with no allowance for noise."""
+        at_hz, level_dbm = float(self.frequencies_hz[index]), float(self.levels_dbm[index])
+        return Response(self.setting, at_hz, level_dbm, self.bin_hz + self.rbw_hz, self.rbw_hz, self.at_s)
 
     def tops(self, stretch: slice) -> list[int]:
         """Each point of the stretch that has none higher within two bandwidths."""

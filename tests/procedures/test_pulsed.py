@@ -79,3 +79,11 @@ def test_pulse_power_of_a_shorter_pulse_is_not_passed_on_a_low_reading(trial):
     assert levels(done)[0] < -60
     assert done.result.verdict == "inconclusive"
     assert said(done, "shorter pulse")
+
+
+def test_plain_side_lobes_are_swept_only_in_a_wider_bandwidth_and_still_reported(trial):
+    done = trial(case_of("magnetron", spur(2, -35), spur("18.8235 GHz", -41)))
+    fine = [sweep for sweep in sweeps(done) if sweep.rbw_hz == 300e3 and sweep.start_hz > 18e9]
+    assert max(sweep.stop_hz - sweep.start_hz for sweep in fine) < 40e6
+    assert levels(done) == approx([-35, -41], abs=1.0)
+    assert {round(each.frequency_hz, -9) for each in rejected(done, "side-lobe")} == {9e9, 19e9}

@@ -1,0 +1,62 @@
+"""What a point of a search trace must reach to be a candidate, and the sensitivity that this gives."""
+
+import math
+
+import numpy as np
+
+from drivers.roles import Floats
+from procedures import detection as det
+from procedures.haul import SURPLUS_DB, Haul
+from procedures.plan import Leg
+from procedures.reach import needs
+from procedures.sweeps import Shot
+
+BLOCK_POINTS = 200
+BLOCK_SLACK_DB = 2.0
+
+
+def noise_over_plan_db(haul: Haul, shot: Shot) -> Floats:
+    """How far this trace's own floor lies over the noise expected, beyond what its scatter explains."""
+    situation = haul.plan.situation
+    excess_db = shot.excess_noise_db
+    count = len(excess_db)
+    if pulse := situation.tube.pulse:
+        # Side lobes are not noise: they are told from spurs by their shape.
+        near_hz = 4 * det.clearance_hz(pulse, shot.rbw_hz, det.lobe_depth_db(situation.tube.sensitivity_db))
+        far = np.all([abs(shot.frequencies_hz - at_hz) > near_hz for at_hz in situation.carriers_hz], axis=0)
+        excess_db = excess_db[far]
+    independent = min(len(excess_db), shot.span_hz / shot.rbw_hz)
+    if independent < 10:
+        return np.zeros(count)
+    blocks = np.array_split(excess_db, max(int(independent // BLOCK_POINTS), 1))
+    medians_db = np.array([np.partition(block, len(block) // 2)[len(block) // 2] for block in blocks])
+    doubt_db = 2 * 6.3 / math.sqrt(independent) / (1 + math.log(max(shot.samples / count, 1.0)))
+    if pulse:
+        return np.full(
+            count, max(medians_db.min() - doubt_db, 0.0) if independent > 2 * BLOCK_POINTS else 0.0
+        )
+    overall_db = max(float(np.median(medians_db)) - doubt_db, 0.0)
+    return np.repeat(np.maximum(overall_db, medians_db - BLOCK_SLACK_DB), [len(block) for block in blocks])
+
+
+def searched(leg: Leg, shot: Shot) -> np.ndarray:
+    """The points that reach outside the leg's holes."""
+    outside = np.ones(len(shot.levels_dbm), dtype=bool)
+    for start_hz, stop_hz in leg.holes:
+        half_hz = shot.bin_hz / 2
+        outside &= (shot.frequencies_hz < start_hz + half_hz) | (shot.frequencies_hz > stop_hz - half_hz)
+    return outside
+
+
+def threshold(haul: Haul, leg: Leg, shot: Shot, full_dbm: Floats) -> tuple[Floats, float]:
+    """The level that makes a candidate, and the poorest sensitivity that it gives."""
+    situation = haul.plan.situation
+    (need,) = needs(situation, leg.route, [shot.rbw_hz])
+    response_db = det.pulse_response_db(situation.tube.pulse, shot.rbw_hz)
+    reached_db = (
+        shot.noise_dbm + need.signal_db + response_db + 10 * math.log10(leg.route.channels) - full_dbm
+    )
+    surplus_db = np.maximum(leg.sensitivity_db - SURPLUS_DB - reached_db, 0.0)
+    counted = searched(leg, shot)
+    threshold_dbm = np.where(counted, shot.noise_dbm + need.threshold_db + surplus_db, np.inf)
+    return threshold_dbm, float(reached_db.max(where=counted, initial=-np.inf))
