@@ -5,7 +5,8 @@ is false, no route is proved and the tube is not watched. For each operating fre
 
 - the least sweeping that reaches the sensitivity at the stated miss probability and false-alarm rate: the
   best way to cut each port's range into sweeps, each with its set-up, and a switch move for each route;
-- an attenuator move for each setting that those routes need, and one step for each tunable filter;
+- an attenuator move for each setting that those routes need, and, after the first frequency, one step
+  for each tunable filter;
 - the fundamental's level and frequency before the search, and its level after; for an oscillator, also
   the switch and the attenuator back to its route, to read its frequency again;
 - one reading of each true spur on each of its channels. The null method adds an attenuator move for each
@@ -107,7 +108,8 @@ def _point_s(plan: Plan, power_dbm: float, spurs_hz: Iterable[float], first: boo
         sum(time_s for time_s, _ in ports)
         - (MOVE_S if first else 0.0)  # the switches may stand ready for the first route
         + (attenuations + nulls + (0 if situation.tube.drive else 2)) * MOVE_S
-        + filters * (det.FILTER_STEP_S + det.MESSAGE_S)
+        + (0 if first else filters)
+        * (det.FILTER_STEP_S + det.MESSAGE_S)  # and the filters for the first carrier
         + (2 + (routes.level is not routes.finder) + readings) * reading_s
     )
 

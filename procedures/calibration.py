@@ -16,6 +16,7 @@ from procedures.messages import db, hz, say
 from procedures.options import Setting, attenuated
 from procedures.plan import Plan, plan_search
 from procedures.reach import pulse_bandwidth_hz
+from procedures.reading import tune_notch
 from procedures.records import Finding
 from procedures.response import reading_of
 from procedures.run import Run
@@ -85,6 +86,11 @@ def calibrate(run: Run) -> None:
             run.situation(nominal_hz, run.tube.power_dbm), run.search, run.noise_dbm
         )
         run.listener.check()
+    first = next(iter(run.plans.values()))
+    for leg in first.legs:
+        # A generator's frequency is known beforehand.
+        if run.tube.drive and leg.route.shape("notch"):
+            tune_notch(run, first, leg.option.setting)
     names = ", ".join([*instruments.meters, *instruments.analyzers])
     run.findings.append(Finding("2.3.1", "met", say("Zeroed or aligned with RF off: {names}.", names=names)))
 

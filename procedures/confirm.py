@@ -54,8 +54,8 @@ def _resolve(
     # The null method reads every line again in the measuring bandwidth, and needs only to know where.
     locating = plan.situation.method == "null" and not plan.situation.silent
     enough_hz = measuring_rbw_hz(plan, setting) * (10 if locating else 1)
-    if coarse or (locating and last_rbw_hz > 10 * enough_hz and not setting.route.receiver.by_hand):
-        widest_hz = max(last_rbw_hz / 10 if coarse else enough_hz, rbw_hz)
+    if coarse or (locating and (last_rbw_hz > 10 * enough_hz or setting.route.receiver.by_hand)):
+        widest_hz = max(last_rbw_hz / 10 if coarse else min(enough_hz, last_rbw_hz / 3), rbw_hz)
         rbw_hz = max(rbw for rbw in (rbw_hz, *setting.route.receiver.analyzer.rbws_hz) if rbw <= widest_hz)
     shot = sweep(run, setting, window, rbw_hz, None)
     shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)

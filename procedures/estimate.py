@@ -2,15 +2,17 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from procedures import bands
 from procedures import detection as det
 from procedures.calibration import survey_plan
-from procedures.options import Setting
-from procedures.plan import Plan, moves
+from procedures.options import Option, Setting
+from procedures.plan import Plan, moves, plan_search
 from procedures.reading import ZOOM_S
+from procedures.records import Search
 from procedures.run import WATCH_PERIOD_S
+from procedures.sweeps import sweep_time_s
 
 ALIGN_S = 30.0
 ZERO_S = 10.0
@@ -18,7 +20,9 @@ MOVE_S = det.MOVE_S + 2 * det.MESSAGE_S
 SMALL_SWEEP_S = det.SWEEP_OVERHEAD_S + 0.001
 LIKELY_MULTIPLES = (1.1, 2, 2.5, 3)
 WATCH_S = 0.04
-LOBES_SWEPT = 40  # the stretch about a pulsed spur that is swept again, in units of 1/τ
+WEAKER_DB = 1.0
+LOBES_SWEPT = 25  # what is swept again about a pulsed spur, as so many 1/τ in the measuring bandwidth
+SIGHTING_CELLS = 4  # and about a CW one, in bandwidths of the search
 
 
 @dataclass(frozen=True)
@@ -37,37 +41,64 @@ def _moves_s(before: Setting, after: Setting) -> float:
     return MOVE_S * (moves(before, after) + retuned)
 
 
+def _round_s(plan: Plan) -> float:
+    """Round the routes and back to the fundamental's, seeing the carrier once through each."""
+    tube = plan.situation.tube
+    settings = [option.setting for option, _ in itertools.groupby(leg.option for leg in plan.legs)]
+    # On the coupler, a generator's CW carrier is seen in the search's own sweep.
+    looks = sum(bool(setting.route.lane or tube.pulse or not tube.drive) for setting in settings)
+    pairs = itertools.pairwise([*settings, *settings[:1]])
+    return sum(_moves_s(*pair) for pair in pairs) + looks * SMALL_SWEEP_S
+
+
+def _reading_s(plan: Plan, option: Option, at_hz: float) -> float:
+    """A spur on one port, from its sighting to its reading."""
+    situation, receiver = plan.situation, option.setting.route.receiver
+    pulse, null, rbw_hz = situation.tube.pulse, situation.method == "null", plan.measuring_rbw_hz
+    if not (rbw_hz and receiver.abilities):
+        return (1 + null) * (SMALL_SWEEP_S + ZOOM_S) + null * MOVE_S
+    if pulse:
+        lobes_s = sweep_time_s(option.setting, LOBES_SWEPT / pulse.width_s, rbw_hz, pulse)
+        return lobes_s + 2 * SMALL_SWEEP_S + MOVE_S + null * (lobes_s / 2 + SMALL_SWEEP_S + MOVE_S / 2)
+    if receiver.by_hand:
+        # A frequency read off a dial is looked for again over its whole error, with no zoom on the way.
+        return SMALL_SWEEP_S + sweep_time_s(
+            option.setting, 4 * receiver.frequency_error * at_hz, rbw_hz, None
+        )
+    if null:
+        return 2 * SMALL_SWEEP_S + MOVE_S
+    sighted_hz = max(leg.rbw_hz for leg in plan.legs if leg.option == option)
+    zoom_s = sweep_time_s(option.setting, SIGHTING_CELLS * sighted_hz, rbw_hz, None)
+    return SMALL_SWEEP_S + min(zoom_s, ZOOM_S + SMALL_SWEEP_S)
+
+
 def point_time_s(plan: Plan) -> float:
     situation = plan.situation
-    tube, pulse = situation.tube, situation.tube.pulse
-    settings = [option.setting for option, _ in itertools.groupby(leg.option for leg in plan.legs)]
-    # Round the routes and back to the fundamental's, seeing the carrier once through each.
-    round_s = sum(_moves_s(*pair) + SMALL_SWEEP_S for pair in itertools.pairwise([*settings, *settings[:1]]))
     searching_s = plan.time_s * (1 + (det.SWEEP_OVERHEAD_S + WATCH_S) / WATCH_PERIOD_S)
     cells = sum(
         (leg.band_hz[1] - leg.band_hz[0]) / leg.rbw_hz for leg in plan.legs if leg.route.receiver.abilities
     )
     false_alarms_s = cells * situation.layout.detection.false_alarm_rate * SMALL_SWEEP_S
-    fundamental_s = 2 * det.METER_READING_S + (0 if tube.drive else 4 * SMALL_SWEEP_S + 3 * MOVE_S)
-    each_s = SMALL_SWEEP_S + ZOOM_S
-    by_hand = [
-        receiver
-        for receiver in situation.layout.receivers.values()
-        if receiver.by_hand and receiver.abilities
-    ]
-    if by_hand and plan.measuring_rbw_hz and not pulse:
-        # A frequency read off a dial is looked for again over its whole error, with no zoom on the way.
-        window_hz = 3 * by_hand[0].frequency_error * plan.range_hz[1]
-        each_s += window_hz * det.sweep_s_per_hz(plan.measuring_rbw_hz, False, None)
-    if pulse and plan.measuring_rbw_hz:
-        lobes_s = LOBES_SWEPT / pulse.width_s * det.sweep_s_per_hz(plan.measuring_rbw_hz, False, pulse)
-        each_s += lobes_s + SMALL_SWEEP_S + MOVE_S
-    if situation.method == "null":
-        fundamental_s += 3 * MOVE_S + SMALL_SWEEP_S
-        each_s += 1.3 * MOVE_S + SMALL_SWEEP_S
+    fundamental_s = 2 * det.METER_READING_S + SMALL_SWEEP_S
+    if not situation.tube.drive:
+        fundamental_s += 3 * (SMALL_SWEEP_S + MOVE_S)
     likely_hz = [n * situation.fundamental_hz for n in LIKELY_MULTIPLES]
-    readings = sum(len(plan.options_at(at_hz)) for at_hz in likely_hz if bands.holds(plan.range_hz, at_hz))
-    return searching_s + round_s + false_alarms_s + fundamental_s + readings * each_s
+    reads = [(option, f) for f in likely_hz if bands.holds(plan.range_hz, f) for option in plan.options_at(f)]
+    readings_s = sum(_reading_s(plan, option, at_hz) for option, at_hz in reads)
+    if situation.method == "null":  # it goes round the routes once more
+        readings_s += 2 * MOVE_S * len({option for option, _ in reads})
+    return searching_s + _round_s(plan) + false_alarms_s + fundamental_s + readings_s
+
+
+def measuring_time_s(plans: Sequence[Plan]) -> float:
+    """The switches and a notch stand ready for the first frequency."""
+    return max(sum(point_time_s(plan) for plan in plans) - 2 * MOVE_S, 0.0)
+
+
+def time_if_weaker_s(plans: Sequence[Plan], search: Search) -> float:
+    """The sensitivity is reckoned from the fundamental as it is read, which no plan can know."""
+    situations = [replace(plan.situation, power_dbm=plan.situation.power_dbm - WEAKER_DB) for plan in plans]
+    return measuring_time_s([plan_search(situation, search) for situation in situations])
 
 
 def estimate(plans: Sequence[Plan]) -> Estimate:
@@ -76,7 +107,7 @@ def estimate(plans: Sequence[Plan]) -> Estimate:
     situation = plans[0].situation
     roles = [receiver.role for receiver in situation.layout.receivers.values()]
     return Estimate(
-        sum(point_time_s(plan) for plan in plans),
+        measuring_time_s(plans),
         roles.count("analyzer") * ALIGN_S
         + roles.count("power_meter") * ZERO_S
         + survey_plan(plans[0]).time_s,

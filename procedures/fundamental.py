@@ -9,7 +9,14 @@ from procedures.bands import Band
 from procedures.layout import Route
 from procedures.messages import Message, db, hz, say
 from procedures.monitor import Monitor, carrier_lost, require_protected, start_monitor
-from procedures.options import FundamentalRoutes, Setting, Situation, fundamental_routes, linear_setting
+from procedures.options import (
+    FundamentalRoutes,
+    Setting,
+    Situation,
+    fundamental_routes,
+    linear_setting,
+    null_setting,
+)
 from procedures.plan import Plan, plan_search
 from procedures.reach import RESERVE_DB
 from procedures.reading import line_response, measuring_rbw_hz, read, steadied, whereabouts, zoom_rbw_hz
@@ -123,7 +130,24 @@ def opening_setting(run: Run, nominal_hz: float) -> Setting:
     plan = run.plans[nominal_hz]
     routes = _routes(plan)
     spare_db = 0.0 if routes.monitor else FIRST_LOOK_DB
-    return linear_setting(plan.situation, routes.finder, 0.0, spare_db) or _setting(plan, routes.finder)
+    spared = linear_setting(plan.situation, routes.finder, 0.0, spare_db)
+    return _at_null(run, plan, routes) or spared or _setting(plan, routes.finder)
+
+
+def _at_null(run: Run, plan: Plan, routes: FundamentalRoutes) -> Setting | None:
+    """The setting of clause 3.3.4, if a generator's carrier can be found with it in one quick sweep."""
+    situation, route = plan.situation, routes.finder
+    if run.method != "null" or not (run.tube.drive and routes.monitor) or run.tube.pulse:
+        return None
+    if route.filter or route.receiver.by_hand or not route.receiver.abilities:
+        return None
+    least = _setting(plan, route)
+    low_hz, high_hz = _windows(run, routes, situation.fundamental_hz)[0]
+    if zoom_rbw_hz(plan, least, high_hz - low_hz, math.inf) != plan.measuring_rbw_hz:
+        return None
+    return null_setting(
+        least, situation.power_dbm - route.loss_db(situation.fundamental_hz), plan.null_response_dbm
+    )
 
 
 def _routes(plan: Plan) -> FundamentalRoutes:
@@ -134,6 +158,12 @@ def _routes(plan: Plan) -> FundamentalRoutes:
 
 def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, monitor: Monitor | None) -> Response:
     tube, nominal_hz = run.tube, plan.situation.fundamental_hz
+    if monitor and monitor.as_stated and (at_null := _at_null(run, plan, routes)):
+        seen = steadied(run, plan, _strongest(run, plan, at_null, _windows(run, routes, nominal_hz)[0]))
+        # The meter vouches for the attenuator here, as a reading with little attenuation does otherwise.
+        agrees = abs(seen.line_dbm - monitor.each_tone_dbm) <= doubt_db(seen, monitor.first)
+        if seen.found and agrees and seen.rbw_hz == plan.measuring_rbw_hz:
+            return seen
     setting = linear_setting(
         plan.situation, routes.finder, 0.0, 0.0 if monitor and monitor.as_stated else FIRST_LOOK_DB
     )
@@ -270,7 +300,7 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     )
     carrier = seen = _first_look(run, plan, routes, monitor)
     plan = replace(plan, situation=run.situation(seen.frequency_hz, _power_dbm(plan, seen)))
-    setting = _setting(plan, routes.finder)
+    setting = _setting(plan, routes.finder) if seen.setting.reference_dbm is None else seen.setting
     if (
         seen.rbw_hz != plan.measuring_rbw_hz
         or seen.setting != setting

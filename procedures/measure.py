@@ -2,14 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from procedures import bands
 from procedures import detection as det
 from procedures.bands import Band
+from procedures.confirm import SAME_LINE_DB
 from procedures.haul import Sighting, unmeasured
 from procedures.messages import Message
+from procedures.nulling import Null
 from procedures.options import Option, Setting
 from procedures.plan import Plan, moves
 from procedures.reading import GOOD_SCATTER_DB, read, steadied, whereabouts
@@ -25,9 +27,6 @@ HARMLESS_DB = 15.0
 TEST_STEP_DB = 10.0
 SAME_LEVEL_DB = 0.4
 LOST_DB = 4.0
-
-# What a method does with a channel's plain reading. It may add notes.
-Finish = Callable[[Response, list[Message]], Response]
 
 
 @dataclass
@@ -153,16 +152,28 @@ def _is_lost(found: Found, measured: Measured, seen: Sighting, response: Respons
     return fell and clear and found.haul.must_be_real(seen.response)
 
 
-def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Response:
+def _goes_straight_to_null(found: Found, option: Option, setting: Setting, seen: Response) -> bool:
+    """The search has all but read a spectral density. The mixer's own product must be told apart first."""
+    return (
+        found.haul.plan.situation.tube.comparison == "spectral-density"
+        and seen.setting == setting
+        and not _may_be_receivers_own(found, option, seen)
+    )
+
+
+def _read_port(run: Run, found: Found, measured: Measured, option: Option, null: Null | None) -> Response:
     plan = found.haul.plan
     setting = protected(run, option.setting)
     sightings = measured.candidate.sightings
     seen = [sighting for sighting in sightings if sighting.response.setting.route.lane == setting.route.lane]
     response = next((s.response for s in seen if s.measured and s.response.setting == setting), None)
+    aimed = None
     # A sighting in a wider bandwidth only places a line for the null method, which goes on to read it.
     if response is None or not (_steady(response) or response.rbw_hz > (plan.measuring_rbw_hz or math.inf)):
         window = _window(run, measured)
-        response = read(run, plan, setting, window)
+        if null and seen and _goes_straight_to_null(found, option, setting, seen[0].response):
+            aimed = null.aim(seen[0].response, setting)
+        response = read(run, plan, aimed or setting, window)
         if seen and _is_lost(found, measured, seen[0], response):
             # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.
             middle_hz = sum(window) / 2
@@ -182,7 +193,16 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option) -> Re
         and setting.route.receiver.abilities
     ):
         measured.wide_gain_db = max(measured.wide_gain_db, _wide_gain_db(run, plan, response))
-    return response
+    if null is None:
+        return response
+    level = null.equalise(
+        response, setting if response.setting == aimed else response.setting, measured.notes
+    )
+    # A signal that is wider than the measuring bandwidth is read too low in it.
+    doubt_db = 3 * math.hypot(response.scatter_db, level.scatter_db)
+    if level.rbw_hz < response.rbw_hz and level.line_dbm < response.line_dbm - SAME_LINE_DB - doubt_db:
+        found.haul.findings.append(unmeasured(response.frequency_hz, found.haul.level_db(response)))
+    return level
 
 
 def _steady(response: Response) -> bool:
@@ -194,7 +214,7 @@ def measure_spurs(
     run: Run,
     found: Found,
     candidates: Sequence[Candidate],
-    finish: Finish = lambda response, notes: response,
+    null: Null | None = None,
     everywhere: bool = False,
 ) -> list[Measured]:
     """Route by route, so that each switch moves once; a spur seen on one channel is read on all.
@@ -216,7 +236,7 @@ def measure_spurs(
     while work:
         option = min(work, key=effort)
         for measured in work.pop(option):
-            response = finish(_read_port(run, found, measured, option), measured.notes)
+            response = _read_port(run, found, measured, option, null)
             measured.responses.append(response)
             run.listener.event("reading", **journal_entry(response, run.method))
     return results

@@ -1,13 +1,11 @@
 """The null method: clause 3.3 of GOST 29179-91, one step for each of its clauses."""
 
-from functools import partial
-
 from procedures.assess import assess
 from procedures.calibration import calibrate, survey_ambient
 from procedures.energise import energised
 from procedures.fundamental import measure_fundamental, read_again
 from procedures.measure import measure_spurs
-from procedures.nulling import equalise, note_reference, set_reference
+from procedures.nulling import note_reference, set_reference
 from procedures.points import operating_points, record
 from procedures.run import Run
 from procedures.search import search
@@ -24,13 +22,13 @@ def null_method(run: Run) -> None:
             with run.step("3.3.4"):  # set the attenuator for a response of at least half the scale
                 fundamental = set_reference(run, fundamental)
             with run.step("3.3.5"):  # note the response and the attenuator
-                to_null = partial(equalise, run, fundamental.plan, note_reference(run, fundamental))
+                null = note_reference(run, fundamental)
             with run.step("3.3.6"):  # search as in 2.3.4
                 found = search(run, fundamental)
             with run.step("3.3.7"):  # single-mode region: the same response by the attenuator
-                spurs = measure_spurs(run, found, found.within("single-mode"), to_null)
+                spurs = measure_spurs(run, found, found.within("single-mode"), null)
             with run.step("3.3.8"):  # multimode region: the same through each channel of the sampler
-                spurs += measure_spurs(run, found, found.within("multimode"), to_null)
+                spurs += measure_spurs(run, found, found.within("multimode"), null)
             with run.step("3.3.9"):  # frequencies: each spur has its own by now, and f0 is read again
                 final = read_again(run, fundamental)
             with run.step("3.4"):  # levels, and their errors by 3.5

@@ -1,60 +1,82 @@
 """Clauses 3.3.4-3.3.8: bringing responses level with the calibrated attenuator."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from procedures.fundamental import Fundamental
 from procedures.messages import Message, db, say
+from procedures.options import Setting, linear_setting, null_setting
 from procedures.plan import Plan
 from procedures.reading import measuring_rbw_hz, read, steadied, whereabouts
 from procedures.records import Finding
 from procedures.response import Response, journal_entry
 from procedures.run import Abort, Run
 
-HEADROOM_DB = 20.0  # on a scale of 100 dB, or even 50, the response fills more than half
 MOST_MOVES = 3
 
 
-def bring_to(run: Run, plan: Plan, response: Response, target_dbm: float) -> tuple[Response, float]:
-    """The response nearest the target that the attenuator's steps allow, and how far its range fell short.
+@dataclass(frozen=True)
+class Null:
+    """The response that every signal is brought to."""
 
-    A logarithmic indicator tells how far off the null is, so the first move all but always finds it.
-    """
-    attenuator = response.setting.route.attenuator
-    assert attenuator is not None and attenuator.steps is not None
-    step_db, maximum_db = attenuator.steps.step_db, attenuator.steps.maximum_db
-    least_db, receiver = response.setting.attenuator_db, response.setting.route.receiver
-    short_db = 0.0
-    for _ in range(MOST_MOVES):
-        exact_db = response.setting.attenuator_db + response.level_dbm - target_dbm
-        wanted_db = min(max(round(round(exact_db / step_db) * step_db, 6), least_db), maximum_db)
-        short_db = abs(exact_db - wanted_db) if abs(exact_db - wanted_db) > step_db else 0.0
-        level = (
-            wanted_db == response.setting.attenuator_db
-            or abs(response.level_dbm - target_dbm) <= step_db / 2 + 0.5
-        )
-        if level and not (receiver.abilities and response.rbw_hz > measuring_rbw_hz(plan, response.setting)):
-            break
-        top_dbm = max(target_dbm, target_dbm + exact_db - wanted_db) + HEADROOM_DB
-        setting = replace(response.setting, attenuator_db=wanted_db, reference_dbm=top_dbm)
-        again = steadied(run, plan, read(run, plan, setting, whereabouts(run, response)))
-        expected_dbm = response.level_dbm + response.setting.attenuator_db - wanted_db
-        if not again.found or abs(again.level_dbm - expected_dbm) > 6.0:
-            message = say(
-                "With {attenuator} at {setting} the response is {found}, where {expected} was due.",
-                attenuator=attenuator.name,
-                setting=db(wanted_db),
-                found=db(again.level_dbm, "dBm"),
-                expected=db(expected_dbm, "dBm"),
+    run: Run
+    plan: Plan
+    target_dbm: float
+
+    def aim(self, seen: Response, least: Setting) -> Setting:
+        """A logarithmic indicator tells how far off the null is, so one move all but always finds it."""
+        return null_setting(least, seen.level_dbm + seen.setting.attenuator_db, self.target_dbm)
+
+    def bring(self, response: Response, least: Setting) -> tuple[Response, float]:
+        """The nearest response that the attenuator's steps allow, and how far its range fell short."""
+        run, plan, route = self.run, self.plan, response.setting.route
+        assert route.attenuator is not None and route.attenuator.steps is not None
+        step_db, short_db = route.attenuator.steps.step_db, 0.0
+        for _ in range(MOST_MOVES):
+            setting = self.aim(response, least)
+            expected_dbm = response.level_dbm + response.setting.attenuator_db - setting.attenuator_db
+            short_db = left_db if (left_db := abs(expected_dbm - self.target_dbm)) > step_db else 0.0
+            level = (
+                setting.attenuator_db == response.setting.attenuator_db
+                or abs(response.level_dbm - self.target_dbm) <= step_db / 2 + 0.5
             )
-            raise Abort("3.3.7", message)
-        response = again
-    return response, short_db
+            if level and not (route.receiver.abilities and response.rbw_hz > measuring_rbw_hz(plan, setting)):
+                break
+            again = steadied(run, plan, read(run, plan, setting, whereabouts(run, response)))
+            if not again.found or abs(again.level_dbm - expected_dbm) > 6.0:
+                message = say(
+                    "With {attenuator} at {setting} the response is {found}, where {expected} was due.",
+                    attenuator=route.attenuator.name,
+                    setting=db(setting.attenuator_db),
+                    found=db(again.level_dbm, "dBm"),
+                    expected=db(expected_dbm, "dBm"),
+                )
+                raise Abort("3.3.7", message)
+            response = again
+        return response, short_db
+
+    def equalise(self, response: Response, least: Setting, notes: list[Message]) -> Response:
+        """Clause 3.3.7. What a step or the end of the range leaves over is read off the indicator."""
+        if not response.found:
+            return response
+        response, short_db = self.bring(response, least)
+        if short_db:
+            message = say(
+                "The attenuator's range ran out on route {route}: {short} was read off the indicator.",
+                route=response.setting.route.name,
+                short=db(short_db),
+            )
+            notes.append(message)
+        return response
 
 
 def set_reference(run: Run, fundamental: Fundamental) -> Fundamental:
     """Clause 3.3.4. The response is as low as the weakest spur can match with the attenuator run out."""
-    plan = fundamental.plan
-    reference, short_db = bring_to(run, plan, fundamental.carrier, plan.null_response_dbm)
+    plan, carrier = fundamental.plan, fundamental.carrier
+    null = Null(run, plan, plan.null_response_dbm)
+    least = carrier.setting
+    if least.reference_dbm is not None:  # it was tuned to with the attenuator already set for the null
+        least = linear_setting(plan.situation, least.route, 0.0) or least
+    reference, short_db = null.bring(carrier, least)
     findings = fundamental.findings
     if short_db and reference.level_dbm > plan.null_response_dbm:
         message = say(
@@ -66,22 +88,7 @@ def set_reference(run: Run, fundamental: Fundamental) -> Fundamental:
     return replace(fundamental, reference=reference, findings=findings)
 
 
-def note_reference(run: Run, fundamental: Fundamental) -> float:
+def note_reference(run: Run, fundamental: Fundamental) -> Null:
     """Clause 3.3.5."""
     run.listener.event("reference", **journal_entry(fundamental.reference, run.method))
-    return fundamental.reference.level_dbm
-
-
-def equalise(run: Run, plan: Plan, target_dbm: float, response: Response, notes: list[Message]) -> Response:
-    """Clause 3.3.7. What a step or the end of the range leaves over is read off the indicator."""
-    if not response.found:
-        return response
-    response, short_db = bring_to(run, plan, response, target_dbm)
-    if short_db:
-        message = say(
-            "The attenuator's range ran out on route {route}: {short} was read off the indicator.",
-            route=response.setting.route.name,
-            short=db(short_db),
-        )
-        notes.append(message)
-    return response
+    return Null(run, fundamental.plan, fundamental.reference.level_dbm)

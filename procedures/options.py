@@ -13,6 +13,7 @@ LIMITING_MARGIN_DB = 3.0
 SAME_POWER_DB = 1.5
 NOTCH_EDGE_DB = 0.1  # nearer the notch than this loss, the route's calibration does not hold
 NOTCH_DOUBT_DB = 6.0
+HEADROOM_DB = 20.0  # on a scale of 100 dB, or even 50, a null fills more than half
 FAR_REJECTION_DB = 30.0  # a band-pass filter's credit once it has left the carrier behind
 
 
@@ -105,6 +106,16 @@ def linear_setting(
     if route.receiver.role == "power_meter" and situation.tube.pulse:
         level_dbm += 10 * math.log10(situation.tube.pulse.duty)
     return attenuated(route, situation.protection, external_db, level_dbm - route.receiver.max_level_dbm)
+
+
+def null_setting(least: Setting, bare_dbm: float, target_dbm: float) -> Setting:
+    """For a signal that would read `bare_dbm` with no attenuation: the step nearest the target response."""
+    steps = least.route.attenuator and least.route.attenuator.steps
+    assert steps is not None
+    nearest_db = round(round((bare_dbm - target_dbm) / steps.step_db) * steps.step_db, 6)
+    attenuator_db = min(max(nearest_db, least.attenuator_db), steps.maximum_db)
+    top_dbm = max(target_dbm, bare_dbm - attenuator_db) + HEADROOM_DB
+    return replace(least, attenuator_db=attenuator_db, reference_dbm=top_dbm)
 
 
 def notch_blind_band(route: Route, fundamental_hz: float) -> Band | None:

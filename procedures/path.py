@@ -8,6 +8,8 @@ from procedures.layout import Element, Layout, Route
 from procedures.options import Setting
 from procedures.protection import Protection
 
+SAME_TUNING = 1e-3  # of a filter's width: not worth a step
+
 
 class Path:
     def __init__(self, layout: Layout, protection: Protection, instruments: Instruments) -> None:
@@ -80,11 +82,12 @@ class Path:
         low_hz, high_hz = shape.range_hz
         command_hz = min(max(centre_hz + shape.hysteresis_hz / 2, low_hz), high_hz)
         last_hz = self._commands_hz.get(element.name)
+        if last_hz is not None and abs(command_hz - last_hz) <= SAME_TUNING * shape.bandwidth_hz:
+            return
         if shape.hysteresis_hz and (last_hz is None or command_hz < last_hz):
             instrument.tune(max(command_hz - 3 * shape.hysteresis_hz, low_hz))
-        if command_hz != last_hz:
-            instrument.tune(command_hz)
-            self._commands_hz[element.name] = command_hz
+        instrument.tune(command_hz)
+        self._commands_hz[element.name] = command_hz
 
     def verify(self) -> None:
         """An instrument that restarts falls back to its own default, and says nothing."""

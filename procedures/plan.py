@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,8 @@ HAND_CHANGES_S = (5.0, 10.0)  # a person is not asked for one more reading to sa
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
 SKIRT_SLACK_DB = 0.5  # given up for speed in the exclusion zone, where no sensitivity is claimed
 HOPELESS_SHARE = 0.05  # of longest_search, once a gap has ruled a pass out
-CW_READING_SNR_DB = 33.0  # one reading then scatters by under 0.15 dB
+CW_READING_SNR_DB = 30.0  # the mean of two readings then scatters by under 0.15 dB
+CW_NULL_SNR_DB = 33.0  # and one does: at a null every spur is as weak as the weakest
 HAND_READING_SNR_DB = 20.0  # the eye averages
 NULL_SNR_DB = 25.0  # where the bandwidth cannot be narrowed instead
 
@@ -129,37 +131,64 @@ def _aims_db(situation: Situation, lane: Lane, states: _States, too_long: bool) 
     return np.where(lane.skirt, np.maximum(best_db + SKIRT_SLACK_DB, tube.sensitivity_db), aims_db)
 
 
-def _cheapest_path(costs_s: Floats, option: np.ndarray, sweep_s: float, route_s: float) -> list[int]:
-    """The state for each cell that takes least time in all, counting each change of state (Viterbi)."""
+def _changes_s(lane: Lane) -> tuple[float, float]:
+    by_hand = any(reach.option.setting.route.receiver.by_hand for reach in lane.reaches)
+    return HAND_CHANGES_S if by_hand else CHANGES_S
+
+
+def _costs_s(lane: Lane, states: _States, allowed: np.ndarray) -> Floats:
+    # Of bandwidths that are equally quick, the narrowest sees most.
+    rates = states.s_per_hz * (1 + 1e-12 * states.rbw_hz)
+    return np.where(allowed, lane.widths_hz[:, None] * rates, np.inf)
+
+
+def _visited(costed: Sequence[tuple[Lane, _States, Floats]]) -> set[Option]:
+    """The options that are needed, or that save more than the moves to them cost. They are gone to anyway."""
+    savings_s: dict[Option, float] = defaultdict(float)
+    for lane, states, costs_s in costed:
+        by_option = np.minimum.reduceat(costs_s, np.flatnonzero(np.diff(states.option, prepend=-1)), axis=1)
+        by_option = by_option[np.isfinite(by_option).any(axis=1)]
+        ranked = np.sort(np.c_[by_option, np.full(len(by_option), np.inf)], axis=1)
+        saved_s = np.bincount(by_option.argmin(axis=1), ranked[:, 1] - ranked[:, 0], len(lane.reaches))
+        for reach, own_s in zip(lane.reaches, saved_s, strict=True):
+            savings_s[reach.option] += own_s / _changes_s(lane)[1]
+    return {option for option, saving in savings_s.items() if saving > 1}
+
+
+def _cheapest_path(costs_s: Floats, option: np.ndarray, sweep_s: float, moves_s: Floats) -> list[int]:
+    """The state for each cell that takes least time in all (Viterbi).
+
+    Each change of state costs a sweep's set-up, and coming to a state from another option costs `moves_s` too.
+    """
     firsts = np.flatnonzero(np.diff(option, prepend=-1))
-    totals = [costs_s[0]]
+    totals = [costs_s[0] + moves_s]
     for row in costs_s[1:]:
         before = totals[-1]
-        same_option = np.minimum.reduceat(before, firsts)[option] + sweep_s
-        totals.append(row + np.minimum(np.minimum(before, same_option), before.min() + route_s))
+        changed = np.minimum(np.minimum.reduceat(before, firsts)[option], before.min() + moves_s) + sweep_s
+        totals.append(row + np.minimum(before, changed))
     path = [int(totals[-1].argmin())]
     for before in reversed(totals[:-1]):
-        change_s = np.where(option == option[path[-1]], sweep_s, route_s)
+        change_s = np.where(option == option[path[-1]], sweep_s, sweep_s + moves_s[path[-1]])
         change_s[path[-1]] = 0.0
         path.append(int((before + change_s).argmin()))
     return path[::-1]
 
 
-def _legs(lane: Lane, states: _States, aims_db: Floats, allowed: np.ndarray, required_db: float) -> list[Leg]:
-    # Of bandwidths that are equally quick, the narrowest sees most.
-    rates = states.s_per_hz * (1 + 1e-12 * states.rbw_hz)
-    costs_s = np.where(allowed, lane.widths_hz[:, None] * rates, np.inf)
+def _legs(
+    lane: Lane, states: _States, costs_s: Floats, aims_db: Floats, required_db: float, visited: set[Option]
+) -> list[Leg]:
+    allowed, (sweep_s, route_s) = np.isfinite(costs_s), _changes_s(lane)
+    moves_s = np.array([0.0 if reach.option in visited else route_s - sweep_s for reach in lane.reaches])
     legs = []
     kinds = zip(np.any(allowed, axis=1), lane.skirt, aims_db > required_db, strict=True)
     for (covered, skirt, _), group in itertools.groupby(enumerate(kinds), key=lambda item: item[1]):
         cells = [cell for cell, _ in group]
         if not covered:
             continue
-        by_hand = any(reach.option.setting.route.receiver.by_hand for reach in lane.reaches)
         # Neighbours with the same choices are best swept alike, so they are planned as one.
         firsts = np.flatnonzero(np.r_[True, (allowed[cells[1:]] != allowed[cells[:-1]]).any(axis=1)])
         blocks_s = np.add.reduceat(costs_s[cells], firsts)
-        by_block = _cheapest_path(blocks_s, states.option, *(HAND_CHANGES_S if by_hand else CHANGES_S))
+        by_block = _cheapest_path(blocks_s, states.option, sweep_s, moves_s[states.option])
         path = np.repeat(by_block, np.diff([*firsts, len(cells)])).tolist()
         for state, run in itertools.groupby(zip(cells, path, strict=True), key=lambda item: item[1]):
             own = [cell for cell, _ in run]
@@ -274,9 +303,12 @@ def _measuring(
     least_hz = max(tube.min_bandwidth_hz, *(receiver.min_rbw_hz for receiver in analyzers))
     common = set.intersection(*(set(receiver.analyzer.rbws_hz) for receiver in analyzers))
     offered = sorted(rbw for rbw in common if rbw >= least_hz) or [least_hz]
-    snr_db = response_dbm - floor_dbm if situation.method == "null" else min(s - n for s, n in levels)
+    if situation.method == "null":
+        snr_db, needed_db = response_dbm - floor_dbm, CW_NULL_SNR_DB
+    else:
+        snr_db, needed_db = min(signal - noise for signal, noise in levels), CW_READING_SNR_DB
     spare_db = snr_db - (
-        HAND_READING_SNR_DB if any(receiver.by_hand for receiver in analyzers) else CW_READING_SNR_DB
+        HAND_READING_SNR_DB if any(receiver.by_hand for receiver in analyzers) else needed_db
     )
     widest_hz = min([10 ** (min(spare_db, 50.0) / 10), *(leg.rbw_hz for leg in legs)])
     return max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0]), response_dbm
@@ -321,10 +353,12 @@ def plan_search(situation: Situation, search: Search, noise_dbm: Mapping[str, Cu
     masks = (
         _one_bandwidth(choices, pulsed_rbw_hz) if search == "fixed" else [allowed for _, allowed in choices]
     )
+    costed = [(*pair, _costs_s(*pair, allowed)) for pair, allowed in zip(served, masks, strict=True)]
+    visited = _visited(costed)
     legs = [
         leg
-        for (lane, states), aims_db, allowed in zip(served, aims, masks, strict=True)
-        for leg in _legs(lane, states, aims_db, allowed, tube.sensitivity_db)
+        for each, aims_db in zip(costed, aims, strict=True)
+        for leg in _legs(*each, aims_db, tube.sensitivity_db, visited)
     ]
     rbw_hz, response_dbm = _measuring(situation, legs, noise_dbm, pulsed_rbw_hz)
     ordered = _in_order(legs, situation)

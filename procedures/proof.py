@@ -3,15 +3,18 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from procedures import bands
 from procedures import detection as det
 from procedures.fundamental import Fundamental, read_again
 from procedures.messages import db, say
 from procedures.options import Option, Setting
+from procedures.plan import Leg
 from procedures.reading import centre_filter, line_response, tune_notch, whereabouts, zoom_rbw_hz
 from procedures.response import Response, doubt_db
-from procedures.run import Abort, Run
-from procedures.sweeps import attenuate_more, sweep
+from procedures.run import WATCH_PERIOD_S, Abort, Run
+from procedures.sweeps import Shot, attenuate_more, pieces, sweep, sweep_time_s
 
 DEEPER_NOTCH_DB = 35.0  # than it is rated for
 UNSHARED_DB = 15.0  # how a sampler's channels share the carrier is not calibrated
@@ -72,29 +75,79 @@ def _prove_notch(run: Run, fundamental: Fundamental, option: Option) -> Abort | 
     return None
 
 
-def _prove(run: Run, fundamental: Fundamental, option: Option) -> Response | Abort | None:
-    """The carrier as a plain route shows it, or what is wrong. None where there is no more to tell."""
-    setting, route = option.setting, option.setting.route
+def _can_prove(fundamental: Fundamental, setting: Setting) -> bool:
+    """False too where the carrier has just been read on this route, with no more attenuation."""
+    route, read_on = setting.route, fundamental.carrier.setting
     receiver = route.receiver
     if (
         not receiver.abilities
         or receiver.by_hand
         or not bands.holds(receiver.range_hz, fundamental.frequency_hz)
     ):
-        return None
-    if route.shape("notch"):
-        return _prove_notch(run, fundamental, option)
-    expected_dbm = _unfiltered_dbm(fundamental, setting)
-    if route.filter or route is fundamental.routes.finder or not math.isfinite(expected_dbm):
-        return None
-    seen, level_dbm = _look(run, fundamental, setting)
-    over_db = level_dbm - expected_dbm
-    allowed_db = doubt_db(seen, fundamental.reference) + det.scallop_db(run.tube.pulse, seen.rbw_hz)
+        return False
+    if route.filter:
+        return route.shape("notch") is not None
+    just_read = route is read_on.route and (
+        read_on.reference_dbm is None or read_on.attenuator_db <= setting.attenuator_db
+    )
+    return not just_read and math.isfinite(_unfiltered_dbm(fundamental, setting))
+
+
+def _judge(
+    fundamental: Fundamental, setting: Setting, seen: Response, level_dbm: float
+) -> Response | Abort | None:
+    """The carrier as a route with no filter shows it, or what is wrong. None if it may be another signal."""
+    route = setting.route
+    over_db = level_dbm - _unfiltered_dbm(fundamental, setting)
+    allowed_db = doubt_db(seen, fundamental.reference) + det.scallop_db(
+        fundamental.plan.situation.tube.pulse, seen.rbw_hz
+    )
     if over_db < -allowed_db - (UNSHARED_DB if route.lane else 0.0) or (seen.found and over_db > allowed_db):
         return _broken(setting, over_db)
     # Lower than an even share, it may be only a side lobe of a carrier that has moved on.
     is_carrier = seen.found and over_db > -10 * math.log10(route.channels) - allowed_db
     return replace(seen, error_hz=seen.error_hz + seen.rbw_hz) if is_carrier else None
+
+
+def _prove(run: Run, fundamental: Fundamental, option: Option) -> Response | Abort | None:
+    setting = option.setting
+    if not _can_prove(fundamental, setting):
+        return None
+    if setting.route.filter:
+        return _prove_notch(run, fundamental, option)
+    return _judge(fundamental, setting, *_look(run, fundamental, setting))
+
+
+def over_carrier(fundamental: Fundamental, leg: Leg) -> Leg | None:
+    """The leg, drawn out over a generator's carrier, if one sweep can then search and prove the route."""
+    setting, tube = leg.option.setting, fundamental.plan.situation.tube
+    if tube.pulse or not tube.drive or not _can_prove(fundamental, setting):
+        return None
+    near = bands.around(fundamental.frequency_hz, det.clearance_hz(None, leg.rbw_hz, 0.0))
+    whole = (min(leg.band_hz[0], near[0]), max(leg.band_hz[1], near[1]))
+    holes = (*leg.holes, *bands.subtract([whole], [leg.band_hz]))
+    searched = bands.subtract([leg.band_hz], leg.holes)
+    clear_hz = min(abs(edge_hz - fundamental.frequency_hz) for part in searched for edge_hz in part)
+    added_hz = whole[1] - whole[0] - (leg.band_hz[1] - leg.band_hz[0])
+    can = leg.route.receiver.analyzer
+    fits = (
+        bands.overlap(whole, leg.route.usable_hz) == whole
+        and sweep_time_s(setting, added_hz, leg.rbw_hz, None) < det.SWEEP_SETUP_S
+        and len(pieces(setting, whole, leg.rbw_hz, None, WATCH_PERIOD_S)) == 1
+        and not math.isfinite(can.display_range_db)  # a short screen would clip the carrier
+        and clear_hz >= 4 * (whole[1] - whole[0]) / min(can.max_points, det.MOST_POINTS)
+    )
+    return replace(leg, band_hz=whole, holes=holes) if fits else None
+
+
+def proves(fundamental: Fundamental, option: Option, shot: Shot) -> bool:
+    """Whether this sweep shows the carrier as it should be. If not, `prove_route` finds out why."""
+    near = np.flatnonzero(abs(shot.frequencies_hz - fundamental.frequency_hz) <= shot.bin_hz + shot.rbw_hz)
+    seen = line_response(shot, shot.top(slice(near[0], near[-1] + 1)))
+    level_dbm = seen.level_dbm + shot.setting.attenuator_db - option.setting.attenuator_db
+    if option.setting.route.filter:
+        return seen.found and level_dbm <= option.carrier_dbm
+    return isinstance(_judge(fundamental, option.setting, seen, level_dbm), Response)
 
 
 def prove_route(run: Run, fundamental: Fundamental, option: Option) -> Response | None:

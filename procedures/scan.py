@@ -8,7 +8,7 @@ import numpy as np
 from procedures.bands import Band
 from procedures.confirm import examine_line, examine_pulsed
 from procedures.haul import Haul
-from procedures.plan import Leg
+from procedures.plan import Leg, Plan
 from procedures.reach import RESERVE_DB, needs, search_rbws_hz
 from procedures.reading import tune_notch
 from procedures.run import Run
@@ -42,39 +42,40 @@ def _better_rbw_hz(haul: Haul, leg: Leg, shot: Shot, short_db: float) -> float |
     return None
 
 
+def sweep_piece(run: Run, plan: Plan, leg: Leg, piece: Band, rbw_hz: float) -> Shot:
+    setting, pulse = leg.option.setting, plan.situation.tube.pulse
+    if leg.route.shape("notch"):
+        tune_notch(run, plan, setting)
+    elif leg.route.filter:
+        run.path.tune(leg.route.filter, sum(piece) / 2)
+    # A pulse may not come while the sweep is right on its edge.
+    window = padded(piece, rbw_hz, leg.route.usable_hz) if pulse else piece
+    return sweep(run, setting, window, rbw_hz, pulse, clip=True)
+
+
+def examine(run: Run, haul: Haul, leg: Leg, piece: Band, shot: Shot, longest_s: float) -> None:
+    over_db = noise_over_plan_db(haul, shot)
+    shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)
+    full_dbm = haul.full_scale_dbm(shot.setting, shot.frequencies_hz, shot.rbw_hz)
+    threshold_dbm, reached_db = threshold(haul, leg, shot, full_dbm)
+    short_db = reached_db - leg.sensitivity_db
+    if short_db > 0 and not leg.skirt and (better_hz := _better_rbw_hz(haul, leg, shot, short_db)):
+        scan_leg(run, haul, leg, longest_s, piece, better_hz)
+        return
+    haul.cover(leg, piece, shot.rbw_hz, reached_db)
+    haul.draw(shot.frequencies_hz, np.where(searched(leg, shot), shot.levels_dbm - full_dbm, -np.inf))
+    if shot.pulse:
+        examine_pulsed(run, haul, leg, shot, threshold_dbm, float(over_db.max()))
+        return
+    for found in shot.stretches_over(threshold_dbm):
+        examine_line(
+            run, haul, leg, shot, found, float(threshold_dbm[shot.top(found)]), float(over_db[found].max())
+        )
+
+
 def scan_leg(
     run: Run, haul: Haul, leg: Leg, longest_s: float, stretch: Band | None = None, rbw_hz: float | None = None
 ) -> None:
-    setting, pulse = leg.option.setting, haul.plan.situation.tube.pulse
-    rbw_hz = rbw_hz or leg.rbw_hz
-    for piece in pieces(setting, stretch or leg.band_hz, rbw_hz, pulse, longest_s):
-        if leg.route.shape("notch"):
-            tune_notch(run, haul.plan, setting)
-        elif leg.route.filter:
-            run.path.tune(leg.route.filter, sum(piece) / 2)
-        # A pulse may not come while the sweep is right on its edge.
-        window = padded(piece, rbw_hz, leg.route.usable_hz) if pulse else piece
-        shot = sweep(run, setting, window, rbw_hz, pulse, clip=True)
-        over_db = noise_over_plan_db(haul, shot)
-        shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)
-        full_dbm = haul.full_scale_dbm(shot.setting, shot.frequencies_hz, rbw_hz)
-        threshold_dbm, reached_db = threshold(haul, leg, shot, full_dbm)
-        short_db = reached_db - leg.sensitivity_db
-        if short_db > 0 and not leg.skirt and (better_hz := _better_rbw_hz(haul, leg, shot, short_db)):
-            scan_leg(run, haul, leg, longest_s, piece, better_hz)
-            continue
-        haul.cover(leg, piece, rbw_hz, reached_db)
-        haul.draw(shot.frequencies_hz, np.where(searched(leg, shot), shot.levels_dbm - full_dbm, -np.inf))
-        if pulse:
-            examine_pulsed(run, haul, leg, shot, threshold_dbm, float(over_db.max()))
-        else:
-            for found in shot.stretches_over(threshold_dbm):
-                examine_line(
-                    run,
-                    haul,
-                    leg,
-                    shot,
-                    found,
-                    float(threshold_dbm[shot.top(found)]),
-                    float(over_db[found].max()),
-                )
+    rbw_hz, pulse = rbw_hz or leg.rbw_hz, haul.plan.situation.tube.pulse
+    for piece in pieces(leg.option.setting, stretch or leg.band_hz, rbw_hz, pulse, longest_s):
+        examine(run, haul, leg, piece, sweep_piece(run, haul.plan, leg, piece, rbw_hz), longest_s)

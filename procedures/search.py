@@ -11,7 +11,7 @@ from procedures.haul import Haul, Sighting
 from procedures.lanes import OVERSHOOT
 from procedures.messages import say
 from procedures.plan import Leg, Plan, plan_search
-from procedures.proof import prove_route
+from procedures.proof import over_carrier, prove_route, proves
 from procedures.records import Region, Rejected
 from procedures.run import WATCH_PERIOD_S, Run
 
@@ -135,13 +135,24 @@ def _follow_drift(run: Run, fundamental: Fundamental, haul: Haul, last: Leg | No
     return max((1.5 * drift_hz + now.error_hz) / now.frequency_hz, LEAST_WANDER)
 
 
+def _search_route(run: Run, fundamental: Fundamental, haul: Haul, legs: Sequence[Leg]) -> None:
+    """Nothing counts as searched on a route until the carrier has been seen through it."""
+    first = over_carrier(fundamental, legs[0])
+    shot = first and scan.sweep_piece(run, haul.plan, first, first.band_hz, first.rbw_hz)
+    if first and shot and proves(fundamental, first.option, shot):
+        scan.examine(run, haul, first, first.band_hz, shot, WATCH_PERIOD_S)
+        legs = legs[1:]
+    else:
+        prove_route(run, fundamental, legs[0].option)
+    scan_legs(run, haul, legs, WATCH_PERIOD_S)
+
+
 def search(run: Run, fundamental: Fundamental) -> Found:
     plan = fundamental.plan
     haul = Haul(plan)
     legs = _known_legs(plan) if fundamental.point.known_only else plan.legs
-    for option, own in itertools.groupby(legs, key=lambda leg: leg.option):
-        prove_route(run, fundamental, option)
-        scan_legs(run, haul, list(own), WATCH_PERIOD_S)
+    for _, own in itertools.groupby(legs, key=lambda leg: leg.option):
+        _search_route(run, fundamental, haul, list(own))
     if run.tube.drive:
         relative_drift = run.drift_per_s * (run.clock.now() - fundamental.carrier.at_s)
     else:

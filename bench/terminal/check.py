@@ -6,6 +6,7 @@ from typing import Any
 from bench.run.prepare import Prepared
 from bench.terminal.console import VERDICT_STYLES, console, plain, table
 from procedures.bands import merge
+from procedures.estimate import WEAKER_DB, time_if_weaker_s
 from procedures.messages import band, duration, hz
 from procedures.plan import Leg, Plan
 from procedures.records import Finding
@@ -71,6 +72,10 @@ def show_check(prepared: Prepared) -> None:
             f"and survey {duration(estimate.preparing_s)}, "
             f"warm-up {duration(estimate.warm_up_s)}, measuring {duration(estimate.measuring_s)})"
         )
+        weaker_s = time_if_weaker_s(prepared.review.plans, prepared.request.search)
+        out.print(
+            f"If the fundamental reads {WEAKER_DB:g} dB under its stated power, measuring takes {duration(weaker_s)}."
+        )
     if prepared.review.refusals:
         out.print(plain("A run would be refused: an input would be over its rating.", VERDICT_STYLES["fail"]))
     elif any(finding.blocks_pass for finding in findings):
@@ -88,6 +93,7 @@ def check_document(prepared: Prepared) -> dict[str, Any]:
         "reasons": [reason(finding) for finding in findings if finding.blocks_pass],
         "estimated_time_s": estimate.measuring_s,
         "estimated_total_time_s": estimate.total_s,
+        "estimated_time_if_weaker_s": time_if_weaker_s(prepared.review.plans, prepared.request.search),
         "clauses": [
             {
                 "clause": finding.clause,

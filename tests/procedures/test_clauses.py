@@ -36,7 +36,7 @@ def test_a_null_is_the_same_response_in_the_upper_half_of_the_scale(trial):
         for channel in each.channels:
             assert channel.reading.reading_db == approx(reference.reading_db, abs=1.1)
             assert channel.reading.rbw_hz == reference.rbw_hz
-    setting = next(event for event in after(done, "3.3.4") if event["event"] == "trace")["sweep"]
+    setting = traces(done)[-1 - sum(event["event"] == "trace" for event in after(done, "3.3.5"))]["sweep"]
     assert 0 < setting.reference_dbm - reference.reading_db < 25
 
 
@@ -120,3 +120,16 @@ def test_the_fixed_search_takes_the_widest_bandwidth_that_is_enough_everywhere(t
     narrowest_hz = min(covered.rbw_hz for covered in adaptive.points[0].covered)
     assert narrowest_hz <= rbw_hz <= 1.25 * narrowest_hz
     assert (len(fixed.spurs), fixed.verdict) == (1, "pass")
+
+
+def test_a_route_that_is_gone_to_anyway_takes_every_stretch_that_it_sweeps_quicker(trial):
+    covered = trial(case_of("module")).result.points[0].covered
+    assert [each.route for each in covered] == ["notch", "direct", "direct", "notch"]
+    assert covered[2].stop_hz - covered[1].start_hz < 300e6
+
+
+def test_a_null_on_a_generators_carrier_takes_one_sweep(trial):
+    done = trial(case_of("module", spur(2, -40), method="null"))
+    sweeps = [event for event in after(done, "3.3.3") if event["event"] == "trace"]
+    assert len(sweeps) - sum(event["event"] == "trace" for event in after(done, "3.3.6")) == 1
+    assert levels(done) == approx([-40], abs=0.7)

@@ -293,12 +293,39 @@ def test_a_spur_wider_than_the_measuring_bandwidth_is_not_passed_on_a_low_readin
     assert (done.result.verdict, said(done, "could not be measured")) == ("inconclusive", True)
 
 
-def test_a_pulsed_spur_that_fades_is_not_passed_on_its_later_reading(trial, monkeypatch):
+def test_nor_is_it_by_the_null_method(trial, monkeypatch):
+    lowered(monkeypatch, 5e9, lambda sweep: 4.5 * (sweep.rbw_hz < 5e3))
+    done = trial(case_of("module", spur("5 GHz", -57), method="null"))
+    assert levels(done)[0] < -60
+    assert (done.result.verdict, said(done, "could not be measured")) == ("inconclusive", True)
+
+
+@pytest.mark.parametrize(("method", "least_span_hz"), [("null", 1e6), ("ratio", 1e9)])
+def test_a_route_that_goes_deaf_after_the_carrier_was_read_gives_no_pass(
+    trial, monkeypatch, method, least_span_hz
+):
+    """As when a pad stays in after the null, or the notch's cable is off."""
+    real, deaf = KeysightX.sweep, []
+
+    def sweep(self, wanted):
+        trace = real(self, wanted)
+        if trace.levels_dbm.max() > -60 and wanted.stop_hz - wanted.start_hz > least_span_hz:
+            deaf.append(True)
+        return replace(trace, levels_dbm=np.minimum(trace.levels_dbm, -150.0)) if deaf else trace
+
+    monkeypatch.setattr(KeysightX, "sweep", sweep)
+    done = trial(case_of("module", spur("3.05 GHz", -50), spur("5 GHz", -50), method=method))
+    assert (done.result.verdict, levels(done)) == ("aborted", [])
+    assert said(done, f"off on route {'direct' if method == 'null' else 'notch'}")
+
+
+@pytest.mark.parametrize("method", ["ratio", "null"])
+def test_a_pulsed_spur_that_fades_is_not_passed_on_its_later_reading(trial, monkeypatch, method):
     def span_cells(sweep):
         return (sweep.stop_hz - sweep.start_hz) / sweep.rbw_hz if sweep.time_s else np.inf
 
     lowered(monkeypatch, 5e9, lambda sweep: 15 * ((sweep.time_s or 0) * 10e3 >= 2 * span_cells(sweep)))
-    case = case_of("module", spur("5 GHz", -50))
+    case = case_of("module", spur("5 GHz", -50), method=method)
     case.tube.update(operation="pulsed", pulse={"width": "1 us", "rate": "10 kHz"})
     case.tube["range"] = ["4.5 GHz", "5.5 GHz"]
     done = trial(case)

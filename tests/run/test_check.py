@@ -20,6 +20,7 @@ def test_every_example_meets_the_standard_and_nothing_is_opened(spurbench, tmp_p
     assert (status, document["ready"]) == (0, True)
     assert {"1.4", *(f"2.2.{n}" for n in (1, 2, 3, 5, 6, 7, 8))} <= {c["clause"] for c in document["clauses"]}
     assert document["estimated_total_time_s"] > document["estimated_time_s"] > 0
+    assert document["estimated_time_if_weaker_s"] > document["estimated_time_s"]
 
 
 def test_a_person_sees_routes_budgets_and_time(spurbench, tmp_path):

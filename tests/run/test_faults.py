@@ -20,7 +20,7 @@ def test_a_fault_at_a_random_command(seed):
     ],
 )
 def test_the_tube_is_watched_through_a_long_search(trial, fault, cause):
-    case = case_of("klystron", faults=[{**fault, "after_tube_on": True, "at": 60}])
+    case = case_of("klystron", faults=[{**fault, "after_tube_on": True, "at": 65}])
     case.tube["range"] = ["2.8 GHz", "3.2 GHz"]
     done = trial(case)
     assert (done.result.verdict, done.result.tube_state) == ("aborted", "off")

@@ -195,7 +195,7 @@ class TestResume:
     @pytest.fixture
     def aborted(self, spurbench, tmp_path):
         case = Case.of("module")
-        case.scenario["faults"] = [{"kind": "supply_trip", "after_tube_on": True, "at": 85}]
+        case.scenario["faults"] = [{"kind": "supply_trip", "after_tube_on": True, "at": 60}]
         line = arguments(case, tmp_path, "--dry-run", "--json")
         status, result, _ = spurbench(*line, "--method", "null")
         assert (status, len(result["points"]), result["tube_state"]) == (4, 1, "off")
