@@ -158,7 +158,7 @@ def _visited(costed: Sequence[tuple[Lane, _States, Floats]]) -> set[Option]:
 def _cheapest_path(costs_s: Floats, option: np.ndarray, sweep_s: float, moves_s: Floats) -> list[int]:
     """The state for each cell that takes least time in all (Viterbi).
 
-    Each change of state costs a sweep's set-up, and coming to a state from another option costs `moves_s` too.
+    Each change of state costs a sweep's set-up, and coming to it from another option costs `moves_s` too.
     """
     firsts = np.flatnonzero(np.diff(option, prepend=-1))
     totals = [costs_s[0] + moves_s]

@@ -20,6 +20,7 @@ from procedures.response import Response
 from procedures.tube import Tube
 
 WATCH_PERIOD_S = 2.0
+SHORT_SWEEP_S = 0.1
 
 
 class Abort(Exception):
@@ -134,6 +135,13 @@ class Run:
             for watcher in self.watchers.values():
                 watcher()
             self.path.verify()
+
+    def watch_before(self, sweep_s: float) -> None:
+        """Nothing can be asked during a sweep, so a watch that would fall due in it comes first."""
+        if sweep_s > SHORT_SWEEP_S:
+            unwatched_s = self.clock.now() - self._watched_s
+            if unwatched_s > SHORT_SWEEP_S and unwatched_s + sweep_s > WATCH_PERIOD_S:
+                self.watch(now=True)
 
     def wait(self, seconds: float) -> None:
         until_s = self.clock.now() + seconds

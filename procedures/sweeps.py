@@ -195,6 +195,9 @@ def sweep(
         run.path.select(setting)
         run.show(frequency_hz=sum(window) / 2, channel=setting.route.channel)
         wanted = _settings(run, setting, window, rbw_hz, pulse, dwell, top_dbm)
+        run.watch_before(
+            wanted.time_s or sweep_time_s(setting, wanted.stop_hz - wanted.start_hz, rbw_hz, None)
+        )
         trace = run.instruments.analyzers[receiver.name].sweep(wanted)
         run.listener.trace(setting.route.name, setting.attenuator_db, trace)
         run.watch()

@@ -73,9 +73,7 @@ def show_check(prepared: Prepared) -> None:
             f"warm-up {duration(estimate.warm_up_s)}, measuring {duration(estimate.measuring_s)})"
         )
         weaker_s = time_if_weaker_s(prepared.review.plans, prepared.request.search)
-        out.print(
-            f"If the fundamental reads {WEAKER_DB:g} dB under its stated power, measuring takes {duration(weaker_s)}."
-        )
+        out.print(f"If the fundamental reads {WEAKER_DB:g} dB low, measuring takes {duration(weaker_s)}.")
     if prepared.review.refusals:
         out.print(plain("A run would be refused: an input would be over its rating.", VERDICT_STYLES["fail"]))
     elif any(finding.blocks_pass for finding in findings):

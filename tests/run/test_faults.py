@@ -1,8 +1,11 @@
 """A part of `python -m benchmarks.faults`, and the faults that only the procedures can notice."""
 
+import itertools
+
 import pytest
 
 from benchmarks.faults import KINDS, one_run
+from procedures.monitor import Monitor
 from tests.procedures.cases import case_of, said, spur
 
 
@@ -27,6 +30,15 @@ def test_the_tube_is_watched_through_a_long_search(trial, fault, cause):
     assert said(done, cause)
     assert [what for _, name, what in done.outputs if name == "anode"] == ["on", "off"]
     assert max(event["sweep"].time_s for event in done.events[-12:] if event["event"] == "trace") <= 2.1
+
+
+def test_the_carrier_is_never_out_of_sight_for_much_over_two_seconds(trial, monkeypatch):
+    times_s, change_db = [], Monitor.change_db
+    monkeypatch.setattr(Monitor, "change_db", lambda m: times_s.append(m.run.clock.now()) or change_db(m))
+    case = case_of("klystron")
+    case.tube["range"] = ["2.8 GHz", "3.2 GHz"]
+    assert trial(case).result.measuring_time_s > 10
+    assert max(later - earlier for earlier, later in itertools.pairwise(times_s)) < 2.3
 
 
 def test_a_switch_that_sticks_and_reads_back_right_gives_no_pass(trial):
