@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from procedures import ambient, bands, gaps
 from procedures.fundamental import STEADY_DB, Fundamental, free_of_spurs
 from procedures.haul import Haul, unmeasured
-from procedures.kinds import MOST_SOURCES, classify
+from procedures.kinds import classify, mixing_sources_hz, settle_rivals
 from procedures.levels import power_sum_db, spur_level
 from procedures.limits import limit_for
 from procedures.measure import Measured
@@ -116,7 +116,6 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
             say("Real, but well under the required sensitivity."),
         )
         return None
-    parasitic_hz = [spur.frequency_hz for spur in work.spurs if spur.kind == "parasitic"][:MOST_SOURCES]
     # One receiver's time base errs alike for the carrier and for its products.
     carrier = work.fundamental.carrier
     alike = (
@@ -134,7 +133,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
         error_hz,
         work.carriers_hz,
         work.carrier_error_hz,
-        [*tube.internal_hz, *parasitic_hz],
+        [*tube.internal_hz, *mixing_sources_hz(work.spurs)],
     )
     if bounded := [str(reading.channel) for reading in readings if reading.upper_bound]:
         measured.notes.append(
@@ -168,25 +167,6 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
         origin.order,
         best.frequency_error_hz,
         tuple(measured.notes),
-    )
-
-
-def _unless_rivalled(work: _Assessment, spur: Spur) -> Spur:
-    """Of two lines on one harmonic, only the nearer is that harmonic."""
-
-    def off_hz(line: Spur) -> float:
-        return min(
-            abs(line.frequency_hz - round(line.frequency_hz / at_hz) * at_hz) for at_hz in work.carriers_hz
-        )
-
-    rivals = [other for other in work.spurs if other.kind == "harmonic" and other.order == spur.order]
-    if spur.kind != "harmonic" or spur is min(rivals, key=off_hz):
-        return spur
-    return replace(
-        spur,
-        kind="parasitic",
-        order="",
-        limit_db=limit_for(work.run.tube.limits, spur.frequency_hz, "parasitic"),
     )
 
 
@@ -234,14 +214,13 @@ def assess(
         abs(drift_hz) * 0.6 + first.error_hz + (0.0 if run.tube.drive else 1e-6 * first.frequency_hz),
         [],
     )
-    # Strongest first: of two spurs that mixing explains either way, the stronger is the source.
     for each in sorted(measured, key=lambda each: -work.level_db(each.responses) if each.responses else 0.0):
         spur = _spur(work, each)
         if spur and not any(
             abs(spur.frequency_hz - s.frequency_hz) <= _resolution_hz(each) for s in work.spurs
         ):
             work.spurs.append(spur)
-    spurs = sorted((_unless_rivalled(work, spur) for spur in work.spurs), key=lambda spur: spur.frequency_hz)
+    spurs = settle_rivals(work.spurs, work.carriers_hz, run.tube.limits)
     findings = [*fundamental.findings, *on_reference, *_coverage(work, fundamental.point.known_only)]
     if abs(drift_db) > STEADY_DB + 3 * math.hypot(first.scatter_db, final.scatter_db):
         message = say("The fundamental changed by {change} during the measurement.", change=db(drift_db))

@@ -16,7 +16,7 @@ from bench.setup.tube_file import load_tube
 from bench.store.inputs import source
 from procedures import bands
 from procedures.conditions import conditions_findings
-from procedures.kinds import MOST_SOURCES, classify
+from procedures.kinds import classify, mixing_sources_hz, settle_rivals
 from procedures.levels import STANDARD_TERMS, Level, spur_level
 from procedures.limits import limit_for
 from procedures.messages import Message, band, db, hz, say
@@ -35,6 +35,9 @@ class _Work:
     table: Table
     method: Method
     tube: Tube | None
+
+    def carriers_hz(self, fundamental: Row) -> tuple[float, ...]:
+        return self.tube.carriers_hz(fundamental.frequency_hz) if self.tube else (fundamental.frequency_hz,)
 
     def reading(self, row: Row) -> Reading:
         """No term names a source: the table does not say which errors its channels share."""
@@ -66,7 +69,7 @@ def _spur(
     frequency_hz = statistics.median(row.frequency_hz for row in rows)
     spread_hz = (rows[-1].frequency_hz - rows[0].frequency_hz) / 2
     error_hz = min(max(spread_hz, *(errors_hz[row.line] for row in rows)), MOST_ERROR * frequency_hz)
-    carriers_hz = tube.carriers_hz(fundamental.frequency_hz) if tube else (fundamental.frequency_hz,)
+    carriers_hz = work.carriers_hz(fundamental)
     others_hz = [*(tube.internal_hz if tube else ()), *sources_hz]
     origin = classify(frequency_hz, error_hz, carriers_hz, errors_hz[fundamental.line], others_hz)
     notes = []
@@ -106,13 +109,9 @@ def _spurs(work: _Work, section: Section, reference: Reading) -> list[Spur]:
         return spur_level(work.method, reference, readings)
 
     spurs: list[Spur] = []
-    sources_hz: list[float] = []
-    # Strongest first: of two spurs that mixing explains either way, the stronger is the source.
     for rows, level in sorted(((r, level_of(r)) for r in section.spurs), key=lambda pair: -pair[1].level_db):
-        spurs.append(_spur(work, section.fundamental, rows, level, sources_hz))
-        if spurs[-1].kind == "parasitic" and len(sources_hz) < MOST_SOURCES:
-            sources_hz.append(spurs[-1].frequency_hz)
-    return sorted(spurs, key=lambda spur: spur.frequency_hz)
+        spurs.append(_spur(work, section.fundamental, rows, level, mixing_sources_hz(spurs)))
+    return settle_rivals(spurs, work.carriers_hz(section.fundamental), work.tube.limits if work.tube else ())
 
 
 def _spur_findings(work: _Work, spur: Spur, range_hz: bands.Band | None) -> Iterator[Finding]:

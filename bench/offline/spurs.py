@@ -12,7 +12,7 @@ from bench.offline.taken import Taken
 from drivers.roles import Floats, Sweep, Trace
 from procedures import bands, lobes
 from procedures.haul import Haul, Sighting
-from procedures.kinds import MOST_SOURCES, classify
+from procedures.kinds import classify, mixing_sources_hz, settle_rivals
 from procedures.lanes import OVERSHOOT
 from procedures.levels import spur_level
 from procedures.limits import limit_for
@@ -297,9 +297,8 @@ def find_spurs(operating: Operating, haul: Haul, reference: Reading) -> list[Spu
     signals = _main_lobes(operating, haul) if operating.tube.pulse else _lines(operating, haul)
     _report_unread(operating, haul, signals)
     spurs: list[Spur] = []
-    # Strongest first: of two spurs that mixing explains either way, the stronger is the source.
     for signal in sorted(signals, key=lambda signal: -max(seen.response.line_dbm for seen in signal)):
-        sources_hz = [spur.frequency_hz for spur in spurs if spur.kind == "parasitic"][:MOST_SOURCES]
-        if spur := _spur(operating, haul, reference, signal, sources_hz):
+        if spur := _spur(operating, haul, reference, signal, mixing_sources_hz(spurs)):
             spurs.append(spur)
-    return sorted(spurs, key=lambda spur: spur.frequency_hz)
+    tube = operating.tube
+    return settle_rivals(spurs, tube.carriers_hz(operating.frequency_hz), tube.limits)

@@ -232,3 +232,10 @@ def test_a_trace_that_the_analyzer_altered_cannot_pass(analyze, trace, setting, 
     status, result = analyze(trace(CARRIER, header=f"Detector,Peak\n{setting}\n"))
     assert status == 3
     assert [words in reason for reason in result["reasons"]] == [True]
+
+
+def test_of_two_lines_on_one_harmonic_only_the_nearer_gets_its_limit(analyze, trace):
+    beside_hz = 4.8012e9  # within the drift that is allowed for
+    status, result = analyze(trace({**CARRIER, 4.8e9: -50.0, beside_hz: -52.0}))
+    assert [spur["kind"] for spur in result["points"][0]["spurs"]] == ["harmonic", "parasitic"]
+    assert status == 1

@@ -196,3 +196,15 @@ def test_a_footer_is_refused_with_the_way_to_keep_it(compute):
     status, result = compute(fundamental(), "Date,19.12.2026\n")
     assert status == 2
     assert "begin it with #" in result["error"]
+
+
+def test_of_two_lines_on_one_harmonic_only_the_nearer_gets_its_limit(compute):
+    rows = [*channels("18.8 GHz", "-50 dBm"), *channels("18.82 GHz", "-45 dBm")]
+    status, result = compute(fundamental(), *rows, tube=TUBE)
+    assert [(s["kind"], s["limit_db"]) for s in spurs(result)] == [("harmonic", -30), ("parasitic", -60)]
+    assert status == 1
+
+
+def test_the_stronger_of_two_spurs_is_the_source_of_the_other(compute):
+    _, result = compute(fundamental(), row("8.43 GHz", "-70 dBm"), row("10.37 GHz", "-66 dBm"))
+    assert [spur["order"] for spur in spurs(result)] == ["2·f0 − 10.37 GHz", ""]
