@@ -39,7 +39,12 @@ class Node:
 
 
 def read_tree(path: Path) -> Node:
-    text = _mend_layout(read_text(path, YAML_BYTES))
+    return parse_tree(read_text(path, YAML_BYTES), path)
+
+
+def parse_tree(text: str, path: Path) -> Node:
+    """`path` is for the messages."""
+    text = _mend_layout(text)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"the control character {quote(control[0])} cannot stand in this file.", path, line)

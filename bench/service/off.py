@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from drivers.errors import InstrumentError
 from drivers.manual.requests import Operator
 from drivers.transport import Links
 from procedures.messages import duration
-from procedures.shutdown import switch_off
+from procedures.shutdown import cool_down, switch_off
 from procedures.tube import SupplyStep
 
 
@@ -153,14 +154,15 @@ class _Shutdown:
         else:
             self._outcome.attenuated.append(name)
 
-    def _cool_down(self, step: SupplyStep) -> None:
+    def _cool_down(self, steps: list[SupplyStep], step: SupplyStep) -> None:
         supply = self._drivers.get(step.supply)
         with contextlib.suppress(Exception):
-            if step.cool_down_s and supply and supply.state().on:
+            if supply and supply.state().on:
                 self._tell(f"{step.supply} stays on for {duration(step.cool_down_s)}, to cool the tube.")
-                for _ in range(round(step.cool_down_s)):
-                    self._connection.clock.sleep(1.0)
-                    supply.state()  # feeds its watchdog
+                # A person has no watchdog to feed, and waiting for an answer would starve the others'.
+                by_hand = hand_operated(self._connection.configs)
+                fed = [each for each in steps if each is step or each.supply not in by_hand]
+                cool_down(fed, self._drivers, self._connection.clock, step)
 
     def carry_out(self, order: list[SupplyStep], needed: set[str]) -> None:
         roles = dict(self._bench.roles)
@@ -180,7 +182,9 @@ class _Shutdown:
                 if name not in by_hand:
                     pool.submit(self._attenuate, name)
             hand_drives = [self._source(name) for name in generators if name in by_hand]
-            self._outcome.unconfirmed += switch_off(steps, supplies, hand_drives, self._cool_down)
+            self._outcome.unconfirmed += switch_off(
+                steps, supplies, hand_drives, partial(self._cool_down, steps)
+            )
             self._outcome.unconfirmed += [cause for drive in drives for cause in drive.result()]
         for name in attenuators:
             if name in by_hand:

@@ -2,8 +2,8 @@
 
 import difflib
 import re
-import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ from bench.files.limits import YAML_BYTES
 from bench.files.shapes import conform, model_keys
 from bench.files.text import fold, read_text
 from bench.files.yamlfile import describe
-from bench.files.yamltree import read_tree
+from bench.files.yamltree import parse_tree
 from bench.setup.bench_model import BenchModel, InstrumentModel, SimulationModel, StationModel
 from bench.setup.tube_file import SupplyModel, TubeModel
 from drivers import catalog
@@ -40,14 +40,11 @@ class SalvagedBench:
     simulation: SimulationModel | None = None
 
 
-def _parsed(text: str) -> dict[str, Any] | None:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "part.yaml"
-        path.write_text(text, encoding="utf-8")
-        try:
-            data = read_tree(path).plain()
-        except InputError:
-            return None
+def _parsed(text: str, path: Path) -> dict[str, Any] | None:
+    try:
+        data = parse_tree(text, path).plain()
+    except InputError:
+        return None
     return data if isinstance(data, dict) else None
 
 
@@ -59,18 +56,19 @@ def _blocks(text: str) -> Iterator[tuple[str, str]]:
 
 def _read(path: Path, model: type[BaseModel]) -> dict[str, Any]:
     """An instrument's entry that is not YAML is left as its text."""
+    text = read_text(path, YAML_BYTES)
     try:
-        data = read_tree(path).plain()
+        data = parse_tree(text, path).plain()
     except InputError:
         data = {}
-        for key, block in _blocks(read_text(path, YAML_BYTES)):
-            whole = _parsed(block) if fold(key) in _SECTIONS else {}
+        for key, block in _blocks(text):
+            whole = _parsed(block, path) if fold(key) in _SECTIONS else {}
             if whole is None and fold(key) == "instruments":
                 whole = {key: {}}
                 body = re.sub(r"^\s*(#.*)?\n", "", block.partition("\n")[2] + "\n", flags=re.MULTILINE)
                 margin = body[: len(body) - len(body.lstrip())]
                 for name, entry in _blocks(re.sub(f"^{margin}", "", body, flags=re.MULTILINE)):
-                    if (own := _parsed(entry)) and name not in whole[key]:
+                    if (own := _parsed(entry, path)) and name not in whole[key]:
                         whole[key].update(own)
                     else:
                         whole[key][name] = entry
@@ -156,10 +154,11 @@ def salvage_bench(path: Path) -> SalvagedBench:
     if len(re.findall(r"^[^#\n]*\bdriver:", read_text(path, YAML_BYTES), re.MULTILINE)) > len(entries):
         bench.roles[STRAY], bench.unusable[STRAY] = "supply", "it is not directly under `instruments`"
     for entry in _mapping(data, "stations").values():
-        if isinstance(entry, dict):
+        with suppress(ValueError):
             bench.renamings.append(_as_far_as_valid(StationModel, entry).supplies)
     if _mapping(data, "simulation"):
-        bench.simulation = _as_far_as_valid(SimulationModel, data["simulation"])
+        with suppress(ValueError):
+            bench.simulation = _as_far_as_valid(SimulationModel, data["simulation"])
     return bench
 
 

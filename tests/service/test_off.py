@@ -45,6 +45,7 @@ def test_it_works_while_a_run_holds_the_locks(spurbench, live):
         ("watchdog: 60 s", "watchdog: 0.5 s\n    colour: red"),
         ("max_input: 1 W", "max_input: lots"),
         ("    model: N9030B", "\tmodel: N9030B"),
+        ("routes:", "stations: {A: {supplies: {}, Supplies: {}}}\nsimulation: {speed: 1, Speed: 2}\nroutes:"),
     ],
 )
 def test_unrelated_mistakes_do_not_hold_it_up(spurbench, live, tmp_path, old, new):
@@ -100,6 +101,22 @@ def test_what_protects_the_tube_stays_on_while_the_high_voltage_may(spurbench, t
         lab.edit(lambda entries: entries["anode"].update(address=""))
         assert spurbench("off", lab.tube, "--bench", lab.bench)[0] == 4
         assert lab.switched("off") == ["GEN"]
+
+
+def test_a_cool_down_keeps_the_earlier_supplies_watchdogs_fed(spurbench, tmp_path, monkeypatch):
+    case = quick_case()
+    case.bench["instruments"]["fan"] = {"driver": "scpi-supply", "watchdog": "10 s"}
+    case.tube["supplies"][0]["cool_down"] = "20 s"
+    case.tube["supplies"].insert(0, {"name": "fan", "voltage": "24 V"})
+    with lab_of(case, tmp_path) as lab:
+        lab.switch_on()
+        with lab.driver("fan") as fan:
+            fan.set_output(24, None)
+            fan.output_on()
+        monkeypatch.setattr("bench.service.off.RealClock", lambda speed: lab.simulation.clock)
+        assert spurbench("off", lab.tube, "--bench", lab.bench)[0] == 0
+        off_s = {name: at_s for at_s, name, to in lab.simulation.events if to == "off"}
+    assert off_s["fan"] >= off_s["heater"] >= off_s["anode"] + 20
 
 
 @pytest.mark.parametrize(("answers", "expected"), [(["off", "off", "off", ""], 0), (["off"], 4)])
