@@ -239,3 +239,8 @@ def test_of_two_lines_on_one_harmonic_only_the_nearer_gets_its_limit(analyze, tr
     status, result = analyze(trace({**CARRIER, 4.8e9: -50.0, beside_hz: -52.0}))
     assert [spur["kind"] for spur in result["points"][0]["spurs"]] == ["harmonic", "parasitic"]
     assert status == 1
+
+
+def test_what_was_assumed_of_a_calibration_is_stated(analyze, trace):
+    _, result = analyze(trace(CARRIER), coupler="8,40\n0.3,40\n")
+    assert "coupler.csv" in str([f for f in result["findings"] if "order of frequency" in str(f)])
