@@ -14,7 +14,7 @@ from bench.run.prepare import require_addresses
 from bench.service.idle import idle_pairing, is_reachable
 from bench.setup.bench_file import BenchSetup, load_bench
 from bench.setup.pairing import Pairing
-from bench.setup.parts import BY_HAND, Parts
+from bench.setup.parts import BY_HAND, Parts, require_figures
 from drivers.config import InstrumentConfig
 from drivers.roles import Floats
 from procedures import bands
@@ -141,6 +141,7 @@ def plan_calibration(request: CalibrationRequest) -> CalibrationPlan:
     receiver = routes[0].receiver
     own_meter = receiver.name if receiver.role == "power_meter" else ""
     meter_name = _choose(bench, "power_meter", "--meter", request.meter or own_meter, wanted_hz)
+    require_figures(bench.source, meter_name, "power_meter")
     meter = Parts.receiver(bench.source.value.instruments[meter_name], bench.configs[meter_name])
     generator = _choose(bench, "generator", "--generator", request.generator, wanted_hz)
     limits |= {meter.name: meter.range_hz, generator: bench.configs[generator].range_hz or EVERYWHERE}

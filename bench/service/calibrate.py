@@ -13,7 +13,7 @@ from bench.run.locks import locked
 from bench.run.signals import Stop, Stopped
 from bench.service.cabling import CABLES, TO_METER, TO_ROUTE, CalibrationPlan, simulated_cabling
 from bench.service.idle import output_is_on
-from bench.service.losses import Losses, losses_of
+from bench.service.losses import Losses, losses_of, out_of_reach
 from bench.setup.routes import LINE
 from drivers.errors import InstrumentError
 from drivers.manual.requests import Step
@@ -156,6 +156,8 @@ class _Work:
 
 def calibrate(plan: CalibrationPlan, tell: Callable[[str], None] = lambda text: None) -> Calibration:
     """Raises Fault if it cannot finish. The generator is switched off on every way out."""
+    for warning in out_of_reach(plan):
+        tell(warning)
     pairing, setup = simulated_cabling(plan) if plan.request.dry_run else (plan.pairing, None)
     with ExitStack() as stack:
         stack.enter_context(locked(() if setup else pairing.configs.values()))

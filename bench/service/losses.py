@@ -48,6 +48,18 @@ def _between_points(loss_db: Floats) -> Floats:
     return _pooled(np.pad(missed_db**2, 1, "edge"))
 
 
+def out_of_reach(plan: CalibrationPlan) -> list[str]:
+    """A warning for each route of which no point can be measured, if its stated loss is right."""
+    at_hz, meter = plan.frequencies_hz, plan.meter
+    most_db = plan.level_dbm - float(meter.noise_dbm.along(at_hz).min()) - OVER_FLOOR_DB
+    return [
+        f"Expect no table: by the bench file, route {route.name} loses {db(least_db)} or more, "
+        f"but {meter.name} can measure {db(most_db)} at most from {db(plan.level_dbm, 'dBm')}."
+        for route in plan.routes
+        if (least_db := float(route.losses_db(at_hz).min())) > most_db
+    ]
+
+
 def losses_of(
     route: Route, meter: Receiver, frequencies_hz: Floats, reference_w: Floats, through_w: Floats
 ) -> Losses:

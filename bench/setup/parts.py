@@ -53,6 +53,15 @@ _REQUIRED = {
 }
 
 
+def require_figures(source: Loaded[BenchModel], name: str, role: str) -> None:
+    """Of an instrument that RF is to reach."""
+    model = source.value.instruments[name]
+    for key in _REQUIRED.get(role, ()):
+        if getattr(model, key) is None:
+            unlisted = f" Appendix 2 gives none for {model.listed.name}." if model.listed else ""
+            raise source.error(f"{name}: a {role} needs `{key}`.{unlisted}", "instruments", name)
+
+
 class Parts:
     def __init__(self, source: Loaded[BenchModel], locate: Locate) -> None:
         self._source = source
@@ -90,11 +99,8 @@ class Parts:
                 f"{name}: a {config.role} has no use for `{key}`. Remove it.", *where, key
             )
         routes = self._source.value.routes.values()
-        in_path = any(name == route.to or name in route.through for route in routes)
-        for key in _REQUIRED.get(config.role, ()) if in_path else ():
-            if getattr(model, key) is None:
-                unlisted = f" Appendix 2 gives none for {model.listed.name}." if model.listed else ""
-                raise self._source.error(f"{name}: a {config.role} needs `{key}`.{unlisted}", *where)
+        if any(name == route.to or name in route.through for route in routes):
+            require_figures(self._source, name, config.role)
         return config
 
     def _file(self, name: str, *where: str | int) -> Path:
@@ -152,12 +158,10 @@ class Parts:
         where: tuple[str | int, ...] = ("instruments" if config else "elements", name)
         loss, key = model.loss, ("loss",)
         sigma_db = model.sigma
-        directivity = None
         if isinstance(model, ElementModel):
             if channel and model.channel_losses:
                 loss, key = model.channel_losses[channel - 1], ("channel_losses", channel - 1)  # type: ignore[assignment]
             sigma_db = model.error / COVERAGE if model.error is not None else sigma_db
-            directivity = None if model.directivity is None else Curve.constant(model.directivity)
         if loss is None:
             raise self._source.error(f"{name} needs `loss`: a number of dB, or a calibration file.", *where)
         table = self.table(name, loss, *where, *key)
@@ -174,8 +178,9 @@ class Parts:
                     f"{name}: its table covers {known}, which is outside its `range`.", *where, *key
                 )
             loss_db = Curve(table.frequencies_hz, table.loss_db, covered)
-            if isinstance(model, ElementModel):
-                directivity = directivity or self._directivity(name, model, table)
+        directivity = (
+            self._directivity(name, model, loss_db, table) if isinstance(model, ElementModel) else None
+        )
         sigma = self._curve(sigma_db, table, "sigma_db")
         if sigma is None:
             raise self._source.error(
@@ -205,10 +210,17 @@ class Parts:
         values = getattr(table, column, None)
         return None if table is None or values is None else Curve.table(table.frequencies_hz, values)
 
-    def _directivity(self, name: str, model: ElementModel, table: CalibrationTable) -> Curve | None:
-        if model.isolation and (isolated := self.table(name, model.isolation, "elements", name, "isolation")):
-            table = directivity_from(table, isolated)
-        return self._curve(None, table, "directivity_db")
+    def _directivity(
+        self, name: str, model: ElementModel, coupling: Curve, table: CalibrationTable | None
+    ) -> Curve | None:
+        if model.directivity is not None or model.isolation is None:
+            return self._curve(model.directivity, table, "directivity_db")
+        isolated = self.table(name, model.isolation, "elements", name, "isolation")
+        if table and isolated:
+            return self._curve(None, directivity_from(table, isolated), "directivity_db")
+        if isolated:
+            return Curve.table(isolated.frequencies_hz, isolated.loss_db - coupling.values[0])
+        return replace(coupling, values=(model.isolation.value or 0.0) - coupling.values)
 
     @staticmethod
     def _shape(model: InstrumentModel, config: InstrumentConfig) -> FilterShape | None:

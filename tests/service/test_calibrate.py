@@ -98,6 +98,22 @@ def test_points_near_the_floor_are_refused(spurbench, tmp_path):
     assert (status, done["tables"], done["line"]) == (4, [], None)
 
 
+def test_a_meter_too_deaf_for_the_route_is_pointed_out_before_any_reading(spurbench, tmp_path):
+    case = quick_case("twt")
+    bench = case.write(tmp_path).bench
+    status, _, err = calibrate(spurbench, bench, "direct", "--points", 3, "--level", "-15dBm")
+    assert status == 4
+    assert err.index("but PM can measure 32.0 dB at most") < err.index("Reference")
+    assert "at most" not in calibrate(spurbench, bench, "direct", "--points", 3)[2]
+
+
+def test_a_meter_on_no_route_must_state_its_figures(spurbench, tmp_path):
+    case = quick_case()
+    case.bench["instruments"]["PM2"] = {"driver": "keysight-meter"}
+    status, done, _ = calibrate(spurbench, case.write(tmp_path).bench, "direct", "--meter", "PM2")
+    assert (status, "PM2: a power_meter needs `range`" in done["error"]) == (2, True)
+
+
 def test_the_level_keeps_to_every_rating(spurbench, tmp_path):
     case = quick_case()
     case.bench["instruments"]["NOTCH"]["max_input"] = "5 dBm"

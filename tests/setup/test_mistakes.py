@@ -2,6 +2,7 @@
 
 import pytest
 
+from bench.setup.bench_file import load_bench
 from bench.setup.tube_file import load_tube
 
 MINIMAL = """\
@@ -87,3 +88,24 @@ def test_a_tube_file_as_a_russian_engineer_types_it_reads_the_same(tmp_path):
 def test_lines(tmp_path, line, top_hz):
     (tmp_path / "tube.yaml").write_text(MINIMAL.replace("{waveguide: 23x10 mm}", line))
     assert load_tube(tmp_path / "tube.yaml").tube.line.single_mode_top_hz == pytest.approx(top_hz, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("loss", "isolation", "directivities_db"),
+    [
+        ("30 dB", "55 dB", [25, 25]),
+        ("30 dB", "isolated.csv", [25, 18]),
+        ("coupled.csv", "55 dB", [25, 24]),
+        ("coupled.csv", "isolated.csv", [25, 17]),
+    ],
+)
+def test_isolation_gives_the_directivity_as_a_number_or_a_file(tmp_path, loss, isolation, directivities_db):
+    (tmp_path / "coupled.csv").write_text("Frequency (GHz),Loss (dB)\n1,30\n9,31\n")
+    (tmp_path / "isolated.csv").write_text("Frequency (GHz),Loss (dB)\n1,55\n9,48\n")
+    (tmp_path / "bench.yaml").write_text(
+        "instruments: {PM: {driver: keysight-meter, range: 1-18 GHz, max_input: 20 dBm, sigma: 0.1 dB}}\n"
+        f"elements: {{DC: {{kind: coupler, sigma: 0.3 dB, loss: {loss}, isolation: {isolation}}}}}\n"
+        "routes: {power: {from: DC, to: PM}}\n"
+    )
+    directivity = load_bench(tmp_path / "bench.yaml").wiring[0].port.directivity_db
+    assert [directivity.at(1e9), directivity.at(9e9)] == directivities_db
