@@ -1,14 +1,14 @@
 """Clauses 2.4, 2.5, 3.4 and 3.5: from responses to spurs, each with its level, errors, kind and limit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from procedures import ambient, bands, gaps
 from procedures.fundamental import STEADY_DB, Fundamental, free_of_spurs
 from procedures.haul import Haul, unmeasured
 from procedures.kinds import classify, mixing_sources_hz, settle_rivals
-from procedures.levels import power_sum_db, spur_level
+from procedures.levels import Level, power_sum_db, spur_level
 from procedures.limits import limit_for
 from procedures.measure import Measured
 from procedures.messages import Message, band, db, hz, say
@@ -16,9 +16,21 @@ from procedures.records import Cause, Finding, Point, Reading, Rejected, Spur
 from procedures.response import Response, reading_of
 from procedures.run import Run
 from procedures.search import Found
+from procedures.tube import Tube
 from procedures.verdict import accuracy_findings
 
 SHORTER_PULSE_DB = 1.0
+
+
+def well_under_sensitivity(level: Level, tube: Tube) -> bool:
+    """Such a signal is listed among the rejected, not as a spur."""
+    return level.level_db < tube.sensitivity_db - max(3.0, 1.7 * level.error_db)
+
+
+def at_operating(nominal_hz: float, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Each finding once, marked with its operating frequency."""
+    unique = {str(finding.message): finding for finding in findings}
+    return tuple(replace(finding, operating_hz=nominal_hz) for finding in unique.values())
 
 
 @dataclass
@@ -108,7 +120,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
         for r in responses
     ]
     level = spur_level(run.method, work.reference, readings)
-    if level.level_db < tube.sensitivity_db - max(3.0, 1.7 * level.error_db):
+    if well_under_sensitivity(level, tube):
         work.reject(
             measured,
             level.level_db,
@@ -239,10 +251,7 @@ def assess(
         drift_db,
         tuple(sorted(haul.covered, key=lambda covered: (covered.start_hz, covered.channel or 0))),
         tuple(sorted(haul.rejected, key=lambda rejected: rejected.frequency_hz)),
-        tuple(
-            replace(finding, operating_hz=nominal_hz)
-            for finding in {str(f.message): f for f in findings}.values()
-        ),
+        at_operating(nominal_hz, findings),
         tuple(run.regime[step.supply] for step in run.tube.supplies if step.supply in run.regime),
         haul.spectrum,
         run.clock.now() - fundamental.point.started_s,

@@ -74,12 +74,6 @@ def _ascending(band: tuple[float, float]) -> tuple[float, float]:
     return band
 
 
-def _size(value: Any) -> Any:
-    if isinstance(value, list) and all(isinstance(side, str) for side in value):
-        value = "x".join(value)
-    return quantities.parse_size(value) if isinstance(value, str) else value
-
-
 Frequency = Annotated[float, _quantity("frequency"), AfterValidator(_not_negative)]
 Duration = Annotated[float, _quantity("time"), AfterValidator(_not_negative)]
 Length = Annotated[float, _quantity("length"), AfterValidator(_not_negative)]
@@ -92,12 +86,10 @@ Pressure = Annotated[float, _quantity("pressure")]
 Percent = Annotated[float, _quantity("percent")]
 Number = Annotated[float, _quantity("number")]
 NoiseDensity = Annotated[float, _quantity("noise_density")]
-Drift = Annotated[float, _quantity("drift")]
 Integer = Annotated[int, _from_text(quantities.parse_integer)]
 Flag = Annotated[bool, _from_text(quantities.parse_flag)]
 Date = Annotated[datetime.date, _from_text(quantities.parse_date)]
 Text = Annotated[str, BeforeValidator(_single)]
-Size = Annotated[tuple[float, float], BeforeValidator(_size)]
 Band = Annotated[tuple[float, float], BeforeValidator(_band), AfterValidator(_ascending)]
 
 

@@ -23,7 +23,6 @@ _HELP: dict[Kind, tuple[str, str, str]] = {
     "percent": ("a percentage", "55 %", "%"),
     "number": ("a plain number", "1.5", "no unit"),
     "noise_density": ("a noise density", "-150 dBm/Hz", "dBm/Hz or dBc/Hz"),
-    "drift": ("a drift", "100 Hz/s", "Hz/s, kHz/min or the like"),
 }
 SMALLEST_BARE_HZ = 1e6
 _NO_NATURAL_ZERO = ("power", "temperature", "noise_density")
@@ -33,7 +32,7 @@ _MONTHS = "jan янв feb фев mar мар apr апр may ма jun июн jul �
 
 
 def parse_quantity(text: str, kind: Kind, decimal: DecimalMark | None = None) -> float:
-    """The value in Hz, s, dBm, dB, V, A, m, °C, Pa, %, dB/Hz or Hz/s.
+    """The value in Hz, s, dBm, dB, V, A, m, °C, Pa, % or dB/Hz.
 
     `decimal` is the decimal mark of the file that the text comes from, where that is known.
     """

@@ -1,6 +1,5 @@
 """Bring what a person typed to the shape that a model declares: its keys, lists and choices."""
 
-import enum
 import functools
 import types
 from collections.abc import Mapping, Sequence
@@ -42,11 +41,8 @@ def conform(value: Any, declared: Any, *, converted: bool = False) -> Any:
         given = {key: item for key, item in value.items() if item is not None}
         keys = _respell({key: conform(key, arguments[0]) for key in given})
         return {keys[key]: conform(item, arguments[1]) for key, item in given.items()}
-    if origin is None and isinstance(declared, type):
-        if issubclass(declared, enum.Enum):
-            return _choose(value, [member.value for member in declared])
-        if issubclass(declared, BaseModel) and isinstance(value, dict):
-            return _conform_model(value, declared)
+    if origin is None and isinstance(declared, type) and issubclass(declared, BaseModel):
+        return _conform_model(value, declared) if isinstance(value, dict) else value
     return value
 
 

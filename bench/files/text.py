@@ -6,10 +6,11 @@ words of a short table: it reads Western `dBµV` and `23 °C` as Windows-1251, a
 
 import codecs
 import difflib
+import os
 import re
 import stat
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from bench.errors import InputError
 from bench.files.limits import MEBIBYTE
@@ -37,6 +38,13 @@ _REPLACED = {
     **dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\f\v", " "),
     **dict.fromkeys("\r\x85\u2028\u2029", "\n"),
 }
+
+
+def beside(file: Path, name: str) -> Path:
+    """The file that another names: relative to it, and perhaps written the Windows way."""
+    as_written = file.parent / name
+    # Path.exists raises on a name that is too long.
+    return as_written if os.path.exists(as_written) else file.parent / PureWindowsPath(name).as_posix()  # noqa: PTH110
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:

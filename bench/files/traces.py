@@ -14,7 +14,7 @@ from bench.files.headings import is_unit_of, level_unit, names_frequency
 from bench.files.losscolumns import role_of
 from bench.files.numbers import split_number
 from bench.files.options import TraceOptions, setting
-from bench.files.peaks import EXCURSION_DB, Peak, find_peaks
+from bench.files.peaks import Peak, find_peaks
 from bench.files.quantities import format_frequency, parse_quantity
 from bench.files.sheet import load, open_sheet
 from bench.files.table import Block, Column, read_blocks, uncommented
@@ -44,7 +44,6 @@ class SavedTrace:
     unit: str | None  # dBm, dBuV and so on; None where the file does not say
     name: str = ""
     rbw_hz: float | None = None
-    vbw_hz: float | None = None
     detector: str | None = None
     sweep_time_s: float | None = None
     attenuation_db: float | None = None  # the analyzer's own, already allowed for in the levels
@@ -74,8 +73,8 @@ class SavedTrace:
         check_inside(frequency_hz, self.frequencies_hz, self.path)
         return float(self.levels[np.argmin(np.abs(self.frequencies_hz - frequency_hz))])
 
-    def peaks(self, excursion_db: float = EXCURSION_DB, most: int | None = None) -> list[Peak]:
-        return find_peaks(self.frequencies_hz, self.levels, self.rbw_hz, excursion_db, most)
+    def peaks(self, most: int | None = None) -> list[Peak]:
+        return find_peaks(self.frequencies_hz, self.levels, self.rbw_hz, most)
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,6 @@ def trace_from(blocks: list[Block], options: TraceOptions) -> SavedTrace:
         unit,
         chosen.name,
         rbw_hz=_quantity(block, RBW_SETTINGS, "frequency") or None,
-        vbw_hz=_quantity(block, ("vbw", "video bandwidth", "video bw"), "frequency") or None,
         detector=chosen.setting("detector", "trace detector", "detector type", "детектор"),
         sweep_time_s=_quantity(block, ("sweep time", "swt"), "time"),
         attenuation_db=_quantity(block, ("attenuation", "rf att", "rf attenuator"), "decibels"),

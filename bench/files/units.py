@@ -22,7 +22,6 @@ Kind = Literal[
     "percent",
     "number",
     "noise_density",
-    "drift",
 ]
 
 # People switch keyboard layouts in mid-word, so letters that look alike count as one.
@@ -58,7 +57,6 @@ def _named(scale: float, names: str) -> dict[str, float]:
     return dict.fromkeys(names.split(), scale)
 
 
-_HERTZ = _prefixed("Hz", "Гц", 1.0, 1e3, 1e6, 1e9, 1e12)
 _SECONDS = (
     _prefixed("s", "с", 1e-12, 1e-9, 1e-6, 1e-3, 1.0)
     | _prefixed("sec", "сек", 1e-9, 1e-6, 1e-3, 1.0)
@@ -68,7 +66,7 @@ _SECONDS = (
     | _named(86400.0, "d day days сут")
 )
 _SCALES: dict[Kind, dict[str, float]] = {
-    "frequency": _HERTZ,
+    "frequency": _prefixed("Hz", "Гц", 1.0, 1e3, 1e6, 1e9, 1e12),
     "time": _SECONDS,
     "power": _prefixed("W", "Вт", 1e-18, 1e-15, 1e-12, 1e-9, 1e-6, 1e-3, 1.0, 1e3, 1e9)
     | _named(1.0, "watt watts ватт"),
@@ -85,11 +83,6 @@ _SCALES: dict[Kind, dict[str, float]] = {
     "percent": _named(1.0, "% %RH"),
     "number": {"": 1.0},
     "noise_density": _named(1.0, "dBm/Hz dBc/Hz дБм/Гц дБн/Гц дБс/Гц"),
-    "drift": {
-        f"{hertz}/{time}": scale / seconds
-        for hertz, scale in _HERTZ.items()
-        for time, seconds in {"s": 1, "с": 1, "min": 60, "мин": 60, "h": 3600, "ч": 3600}.items()
-    },
 }
 _KEYED = {kind: {unit_key(name): scale for name, scale in each.items()} for kind, each in _SCALES.items()}
 _DBM_OFFSETS = {
@@ -114,7 +107,7 @@ def unit_scale(unit: str, kind: Kind) -> float | None:
                 f"the unit {quote(unit)} may be milliwatts or megawatts. Write mW (мВт) or MW (МВт)."
             )
         return 1e6 if unit[0] in _UPPER_M else 1e-3
-    if kind in ("frequency", "drift") and unit.startswith(("mHz", "мГц")):
+    if kind == "frequency" and unit.startswith(("mHz", "мГц")):
         raise ValueError(f"the unit {quote(unit)} is millihertz. For megahertz write MHz (МГц).")
     if kind == "voltage" and unit in ("MV", "МВ"):
         raise ValueError(f"the unit {quote(unit)} is megavolts. Write mV (мВ) or kV (кВ).")

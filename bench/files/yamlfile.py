@@ -125,16 +125,12 @@ def describe(problem: Mapping[str, Any]) -> str:
     if kind == "missing":
         key = problem["loc"][-1]
         return f"{quote(key)} is missing or has no value." if isinstance(key, str) else "too few values."
-    if kind in ("literal_error", "enum", "union_tag_invalid"):
-        listed = context.get("expected") or context["expected_tags"]
-        choices = [each.strip("'") for each in re.split(", | or ", listed)]
-        given = context.get("tag", given)
+    if kind == "literal_error":
+        choices = [each.strip("'") for each in re.split(", | or ", context["expected"])]
         advice = suggest(str(given), choices, "choices")
         if advice.endswith("?"):
             advice += f" Valid choices: {', '.join(choices)}."
         return f"{quote(given)} is not a choice here. {advice}"
-    if kind == "union_tag_not_found":
-        return f"{context['discriminator']} is missing or has no value."
     if kind in _EXPECTED:
         found = "a list" if isinstance(given, list) else "keys" if isinstance(given, dict) else quote(given)
         unspaced = isinstance(given, str) and re.match(r"[\w -]+:[^\s:]", given)

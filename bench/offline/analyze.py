@@ -9,7 +9,7 @@ from bench.files.options import setting
 from bench.offline import checks
 from bench.offline.carrier import Operating, by_operating
 from bench.offline.coverage import coverage
-from bench.offline.finish import Particulars, Reckoned, at_operating, begin, unmeasured
+from bench.offline.finish import Particulars, Reckoned, begin, unmeasured
 from bench.offline.listing import Listing
 from bench.offline.spurs import find_spurs
 from bench.offline.taken import Taken, take
@@ -17,6 +17,7 @@ from bench.run.ending import judged
 from bench.setup.bench_file import BenchSetup, load_bench
 from bench.setup.tube_file import load_tube
 from bench.store.inputs import Source, source
+from procedures.assess import at_operating
 from procedures.conditions import conditions_findings
 from procedures.haul import Haul
 from procedures.layout import Layout

@@ -9,12 +9,13 @@ from typing import get_args
 from bench.errors import InputError
 from bench.files.options import SheetOptions
 from bench.files.readings import Reading as Row
-from bench.offline.finish import Particulars, Reckoned, at_operating, begin, nominal_of, unmeasured
+from bench.offline.finish import Particulars, Reckoned, begin, nominal_of, unmeasured
 from bench.offline.table import MOST_ERROR, Section, Table, read_table
 from bench.run.ending import judged
 from bench.setup.tube_file import load_tube
 from bench.store.inputs import source
 from procedures import bands
+from procedures.assess import at_operating
 from procedures.conditions import conditions_findings
 from procedures.kinds import classify, mixing_sources_hz, settle_rivals
 from procedures.levels import STANDARD_TERMS, Level, spur_level

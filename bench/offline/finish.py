@@ -1,6 +1,6 @@
 """What `compute` and `analyze` share: the tube's side of the checklist, and storing and showing a result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -76,12 +76,6 @@ def unmeasured(tube: Tube, points: Sequence[Point]) -> list[Finding]:
         for nominal_hz in tube.frequencies_hz
         if nominal_hz not in done_hz
     ]
-
-
-def at_operating(nominal_hz: float, findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Each finding once, marked with its operating frequency."""
-    unique = {str(finding.message): finding for finding in findings}
-    return tuple(replace(finding, operating_hz=nominal_hz) for finding in unique.values())
 
 
 def deliver(reckoned: Reckoned, store: Path, language: str | None, as_json: bool) -> int:

@@ -1,7 +1,7 @@
 """Which traces to analyse, and how each was taken: from the command line, or from a YAML list."""
 
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -9,6 +9,7 @@ from pydantic import Field
 from bench.errors import InputError
 from bench.files.fields import Decibels, Duration, Frequency, Text, VersionedModel
 from bench.files.options import Ordinal, TraceOptions
+from bench.files.text import beside
 from bench.files.yamlfile import load_yaml
 
 
@@ -63,9 +64,7 @@ def entries(paths: list[Path], listed: Path | None, flags: Taking) -> Listing:
     if listed:
         loaded = load_yaml(listed, _ListFile)
         for index, each in enumerate(loaded.value.traces):
-            path = listed.parent / each.file
-            if not path.exists():
-                path = listed.parent / PureWindowsPath(each.file).as_posix()
+            path = beside(listed, each.file)
             taking = _over(_over(flags, loaded.value), each)
             found.append(Entry(path, each.file, taking, (listed, loaded.line("traces", index))))
     if not found:

@@ -11,6 +11,7 @@ from bench.offline.carrier import Operating
 from bench.offline.taken import Taken
 from drivers.roles import Floats, Sweep, Trace
 from procedures import bands, lobes
+from procedures.assess import well_under_sensitivity
 from procedures.haul import Haul, Sighting
 from procedures.kinds import classify, mixing_sources_hz, settle_rivals
 from procedures.lanes import OVERSHOOT
@@ -214,7 +215,7 @@ def _spur(
     notes: list[Message] = []
     responses = _responses(operating, haul, signal, place, notes)
     level = spur_level("indicator", reference, [reading_of(each, "indicator") for each in responses])
-    if level.level_db < tube.sensitivity_db - max(3.0, 1.7 * level.error_db):
+    if well_under_sensitivity(level, tube):
         message = say("Real, but well under the required sensitivity.")
         haul.rejected.append(Rejected(at_hz, level.level_db, "below-sensitivity", message, route))
         return None

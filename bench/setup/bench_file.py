@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from functools import partial
+from pathlib import Path
 
 from bench.errors import InputError
-from bench.files.text import suggest
+from bench.files.text import beside, suggest
 from bench.files.yamlfile import Loaded, load_yaml
 from bench.setup.bench_model import BenchModel, StationModel
 from bench.setup.parts import Locate, Parts
@@ -32,16 +33,6 @@ class BenchSetup:
         names = {name for route in self.wiring for name in (route.receiver.name, *route.switches)}
         names |= {element.name for route in self.wiring for element in route.through}
         return (names | set(self.station.switches)) & set(self.configs)
-
-
-def _beside(path: Path) -> Locate:
-    """Paths are relative to the bench file, and may be written the Windows way."""
-
-    def locate(name: str) -> Path:
-        as_written = path.parent / name
-        return as_written if as_written.exists() else path.parent / PureWindowsPath(name).as_posix()
-
-    return locate
 
 
 def _station(source: Loaded[BenchModel], configs: Mapping[str, InstrumentConfig], name: str) -> StationModel:
@@ -114,7 +105,7 @@ def load_bench(path: Path, station_name: str = "", locate: Locate | None = None)
     for name in model.elements:
         if name in model.instruments or name == LINE:
             raise source.error(f"the name {name!r} is taken. Give this element another.", "elements", name)
-    parts = Parts(source, locate or _beside(path))
+    parts = Parts(source, locate or partial(beside, path))
     configs = {name: parts.config(name, instrument) for name, instrument in model.instruments.items()}
     station = _station(source, configs, station_name)
     router = Router(source, parts, configs)

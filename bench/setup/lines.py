@@ -65,7 +65,5 @@ class LineModel(FileModel):
             if named[1] not in _WR_INCHES:
                 raise ValueError(f"there is no waveguide WR-{named[1]}. Give its size, as in 23x10 mm.")
             return bands.waveguide(f"waveguide WR-{named[1]}", _WR_INCHES[named[1]][0] * 0.0254)
-        narrow_m, wide_m = sorted(parse_size(self.waveguide))
-        if narrow_m <= 0:
-            raise ValueError("a waveguide's sides must be above zero.")
+        wide_m, narrow_m = parse_size(self.waveguide)
         return bands.waveguide(f"waveguide {wide_m * 1e3:g}×{narrow_m * 1e3:g} mm", wide_m)

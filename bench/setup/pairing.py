@@ -9,9 +9,10 @@ from bench.setup.bench_file import BenchSetup
 from bench.setup.parts import BY_HAND
 from bench.setup.tube_file import TubeSetup
 from drivers.config import InstrumentConfig
+from drivers.manual.instruments import WHOLE_TUBE
 from procedures.tube import SupplyStep, Tube
 
-HANDS = "tube"  # the instrument that stands for a person who switches or tunes the tube
+HANDS = WHOLE_TUBE  # the instrument that stands for a person who switches or tunes the tube
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,6 @@ def pair(tube_setup: TubeSetup, bench: BenchSetup) -> Pairing:
     configs = {name: config for name, config in bench.configs.items() if name in used}
     tuned_by_hand = not tube.drive and not tube.tuning and len(tube.frequencies_hz) > 1
     if not supplies or tuned_by_hand:
-        if HANDS in bench.configs:
-            raise bench.source.error(
-                f"the name {HANDS!r} is taken. Give this instrument another.", "instruments", HANDS
-            )
         configs[HANDS] = InstrumentConfig(HANDS, "supply", BY_HAND)
     tuning = tube.tuning and replace(tube.tuning, supply=renamed.get(tube.tuning.supply, tube.tuning.supply))
     return Pairing(

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -105,7 +106,7 @@ class Parts:
 
     def _file(self, name: str, *where: str | int) -> Path:
         path = self._locate(name)
-        if not path.is_file():
+        if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on a name that is too long)
             raise self._source.error(f"there is no file {name} ({path}).", *where)
         self.files[name] = path
         return path

@@ -45,7 +45,6 @@ def test_every_spelling_gives_the_same_float(text):
         ("1013 hPa", "pressure", 101300),
         ("55%", "percent", 55),
         ("-150 дБм/Гц", "noise_density", -150),
-        ("6 kHz/min", "drift", 100),
         ("0,5", "number", 0.5),
     ],
 )

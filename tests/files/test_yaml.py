@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from bench.errors import InputError
 from bench.files import fields as f
 from bench.files import yamltree
+from bench.files.quantities import parse_size
 from bench.files.yamlfile import load_yaml
 
 
@@ -23,7 +24,7 @@ class Spur(f.FileModel):
 
 
 class Line(f.FileModel):
-    waveguide: f.Size
+    waveguide: Annotated[tuple[float, float], BeforeValidator(parse_size)]
 
 
 class Tube(f.VersionedModel):

@@ -34,6 +34,7 @@ sensitivity: -70 dB
         ("tube", "format: 1", "format: 2", "newer spurbench"),
         ("bench", "driver: keysight-x", "driver: keysigt-x", "The nearest is 'keysight-x'"),
         ("bench", "loss: calibrations/notch.csv", "loss: calibrations/noch.csv", "there is no file"),
+        pytest.param("bench", "calibrations/notch.csv", "n" * 300, "there is no file", id="long name"),
         ("bench", "power: {from: DC2,", "power: {from: DC7,", "not a coupler or sampler"),
         ("bench", "to: PM}", "to: GEN}", "not a receiver"),
         ("bench", "{SW1: 1, SW2: 2}", "{SW1: 1}", "give the position of SW2"),
