@@ -1,17 +1,18 @@
 """Page one's picture: all operating frequencies on one axis, in dB relative to the fundamental."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from typing import get_args
 
 from bench.report.language import Words
+from bench.report.lettering import SIZE, Lettering, Taken, area_of
 from bench.report.scene import (
     ACCENT,
     INK,
     MUTED,
-    PAPER,
     RULE,
     TONES,
     WIDTH,
@@ -33,6 +34,19 @@ LEFT, RIGHT, TOP, BOTTOM = 30.0, WIDTH - 6, 26.0, 236.0
 COLUMNS = 480
 TRACE, MULTIMODE, GAP, LIMIT, REACHED = "#aab4c1", "#eef2f8", "#fbd9b5", TONES["fail"], TONES["pass"]
 LIMIT_DASH, REACHED_DASH = (5.0, 2.5), (1.5, 1.5)
+MARKER = 3.6  # from a marker's centre to its furthest corner
+MOST_MISSES = 30  # labels that found no room, after which the picture is taken to be full
+
+
+@dataclass(frozen=True)
+class _Spot:
+    """Where a spur is drawn."""
+
+    number: int
+    margin_db: float
+    x: float
+    y: float
+    top: float  # of its marker and its error bar
 
 
 @dataclass
@@ -42,8 +56,8 @@ class _Plot:
     floor_db: float
     top_db: float
     marks: list[Mark] = field(default_factory=list)
-    labels: list[Mark] = field(default_factory=list)  # drawn last
-    taken: list[tuple[float, float, float]] = field(default_factory=list)  # left, right, baseline
+    markers: list[Mark] = field(default_factory=list)  # drawn over the lines
+    lettering: Lettering = field(default_factory=lambda: Lettering((LEFT, TOP, RIGHT, BOTTOM)))
 
     def x(self, frequency_hz: float) -> float:
         share = (frequency_hz - self.start_hz) / (self.stop_hz - self.start_hz)
@@ -53,20 +67,11 @@ class _Plot:
         share = (self.top_db - level_db) / (self.top_db - self.floor_db)
         return TOP + min(max(share, 0.0), 1.0) * (BOTTOM - TOP)
 
-    def write(
-        self, left: float, y: float, text: str, colour: str, backed: bool = False, force: bool = False
-    ) -> bool:
-        """Unless forced, only where it hides no other label or marker."""
-        width = text_width(text, 6.5)
-        left = min(max(left, LEFT + 2), RIGHT - 2 - width)
-        near = ((start, right) for start, right, at in self.taken if abs(y - at) < 7.5)
-        if not force and any(left < right + 2 and start < left + width + 2 for start, right in near):
-            return False
-        self.taken.append((left, left + width, y))
-        if backed:
-            self.marks.append(box(left, y - 6, left + width, y + 1.5, PAPER))
-        self.labels.append(Label(left + width / 2, y, text, 6.5, "middle", colour))
-        return True
+    def stroke(self, shape: Shape) -> None:
+        """A line that no text may cross."""
+        self.marks.append(shape)
+        for (x1, y1), (x2, y2) in pairwise(shape.points):
+            self.lettering.taken.add((min(x1, x2), min(y1, y2) - 0.5, max(x1, x2), max(y1, y2) + 0.5))
 
 
 def _frame(result: Result) -> _Plot | None:
@@ -161,16 +166,17 @@ def _sensitivity(plot: _Plot, points: tuple[Point, ...]) -> bool:
     for stretch in stretches:
         steps = [list(run) for _, run in groupby(stretch, key=lambda place: place[1])]
         corners = [(x, plot.y(level_db)) for run in steps for x, level_db in (run[0], run[-1])]
-        plot.marks.append(line(*corners, colour=REACHED, width=1.1, dash=REACHED_DASH))
+        plot.stroke(line(*corners, colour=REACHED, width=1.1, dash=REACHED_DASH))
     return bool(stretches)
 
 
-def _limits(plot: _Plot, tube: TubeRecord, words: Words) -> None:
+def _limits(plot: _Plot, tube: TubeRecord, words: Words, spots: list[_Spot]) -> None:
     """Each rule is drawn only where it is the one in force."""
     ends_hz = {
         end for rule in tube.limits for end in rule.band_hz or () if plot.start_hz < end < plot.stop_hz
     }
     edges_hz = sorted({plot.start_hz, plot.stop_hz, *ends_hz})
+    drawn = []
     for rule in tube.limits:
         kinds: tuple[Kind, ...] = (rule.kind,) if rule.kind else get_args(Kind)
         first, last = LEFT, RIGHT
@@ -186,18 +192,31 @@ def _limits(plot: _Plot, tube: TubeRecord, words: Words) -> None:
         ]
         spans = [(left, right) for left, right in spans if left < right]
         y = plot.y(rule.limit_db)
-        plot.marks += [line((a, y), (b, y), colour=LIMIT, width=1, dash=LIMIT_DASH) for a, b in spans]
+        for left, right in spans:
+            plot.stroke(line((left, y), (right, y), colour=LIMIT, width=1, dash=LIMIT_DASH))
         text = f"{scope_of(words, rule, len(tube.limits) == 1)}: {words.quantity(f'{rule.limit_db:g} dB')}"
-        width = text_width(text, 6.5)
-        lefts = (
-            x for a, b in reversed(spans) for x in range(int(b - width), int(min(a, b - width)) - 1, -10)
-        )
-        places = [(left, y + shift) for left in lefts for shift in (-3, 8)]
-        if places and not any(
-            plot.write(*place, text, LIMIT, backed=True)
-            for place in sorted(places, key=lambda place: place[1])
-        ):
-            plot.write(*places[0], text, LIMIT, backed=True, force=True)
+        drawn += [(text, y, spans)] if spans else []
+    for_numbers = Taken()
+    for spot in spots:
+        for_numbers.add((spot.x - 10, spot.top - 10, spot.x + 10, spot.top))
+    for text, y, spans in drawn:
+        _name_limit(plot.lettering, text, y, spans, for_numbers)
+
+
+def _name_limit(
+    lettering: Lettering, text: str, y: float, spans: list[tuple[float, float]], for_numbers: Taken
+) -> None:
+    """Beside its line and as far right as there is room; among many spurs, further off with a leader."""
+    half = text_width(text, SIZE) / 2 + 3
+    middles: list[float] = []
+    for left, right in reversed(spans):
+        middles += range(int(right - half), int(left + half), -5) or [(left + right) / 2]
+    middles = [min(max(middle, LEFT + half), RIGHT - half) for middle in middles]
+    beside = [area_of([text], middle, y + shift) for shift in (-3, 8) for middle in middles]
+    free = next((area for area in beside if lettering.is_free(area) and not for_numbers.meets(area)), None)
+    targets = ((left + (right - left) * share, y) for share in (0.5, 0.8, 0.2) for left, right in spans)
+    if free or not any(lettering.point_out([text], target, y - 3, LIMIT) for target in targets):
+        lettering.write([text], free or beside[0], LIMIT)
 
 
 def _marker(x: float, y: float, over: bool) -> Shape:
@@ -207,14 +226,15 @@ def _marker(x: float, y: float, over: bool) -> Shape:
     return Shape(((x, y - 2.8), (x + 2.8, y), (x, y + 2.8), (x - 2.8, y)), None, INK)
 
 
-def _signals(plot: _Plot, result: Result) -> list[tuple[float, float, str]]:
-    """Draws the fundamentals and the spurs, and gives the spurs' labels, the least margin first."""
+def _signals(plot: _Plot, result: Result) -> list[_Spot]:
+    """Draws the fundamentals and the spurs."""
     carriers = sorted(plot.x(point.frequency_hz) for point in result.points)
     width = 1.4 if len(carriers) < 6 else 0.5
-    plot.marks += [line((x, BOTTOM), (x, plot.y(0)), colour=ACCENT, width=width) for x in carriers]
-    plot.write((carriers[0] + carriers[-1]) / 2 - 4, plot.y(0) - 3, "f0", ACCENT)
-    labels = []
-    for index, spur in sorted(enumerate(result.spurs, 1), key=lambda pair: pair[1].margin_db or 0.0):
+    for x in carriers:
+        plot.stroke(line((x, BOTTOM), (x, plot.y(0)), colour=ACCENT, width=width))
+    plot.lettering.write(["f0"], area_of(["f0"], (carriers[0] + carriers[-1]) / 2, plot.y(0) - 3), ACCENT)
+    spots = []
+    for index, spur in enumerate(result.spurs, 1):
         if not math.isfinite(spur.level_db + spur.frequency_hz):
             continue
         error_db = spur.error_db if math.isfinite(spur.error_db) else 0.0
@@ -222,11 +242,38 @@ def _signals(plot: _Plot, result: Result) -> list[tuple[float, float, str]]:
         high, low = plot.y(spur.level_db + error_db), plot.y(spur.level_db - error_db)
         over = (spur.margin_db or 0.0) < 0
         bar = ((x - 2, high), (x + 2, high), (x, high), (x, low), (x - 2, low), (x + 2, low))
-        plot.marks.append(line((x, BOTTOM), (x, y), colour=MUTED, width=0.3))
-        plot.labels += [line(*bar, colour=LIMIT if over else INK, width=0.5), _marker(x, y, over)]
-        plot.taken.append((x - 2, x + 2, y + 2.5))
-        labels.append((x, min(high, y - 3) - 2.6, str(index)))
-    return labels
+        plot.stroke(line((x, BOTTOM), (x, y), colour=MUTED, width=0.3))
+        plot.markers += [line(*bar, colour=LIMIT if over else INK, width=0.5), _marker(x, y, over)]
+        top = min(high, y - MARKER)
+        plot.lettering.taken.add((x - MARKER, top, x + MARKER, max(low, y + MARKER)))
+        spots.append(_Spot(index, spur.margin_db or 0.0, x, y, top))
+    return spots
+
+
+def _clusters(spots: list[_Spot]) -> list[list[_Spot]]:
+    """Spurs whose markers run into each other, each cluster from left to right. The least margin is first."""
+    clusters: list[list[_Spot]] = []
+    for spot in sorted(spots, key=lambda spot: spot.x):
+        near = (
+            each for each in clusters if spot.x - each[-1].x < MARKER and abs(spot.y - each[0].y) < 2 * MARKER
+        )
+        if cluster := next(near, None):
+            cluster.append(spot)
+        else:
+            clusters.append([spot])
+    return sorted(clusters, key=lambda cluster: min(spot.margin_db for spot in cluster))
+
+
+def _number(lettering: Lettering, spots: list[_Spot]) -> int:
+    """A cluster has one label, such as "1, 5, 9". Gives the count of spurs whose numbers found no room."""
+    missed: list[list[_Spot]] = []
+    for cluster in _clusters(spots):
+        text = ", ".join(map(str, sorted(spot.number for spot in cluster)))
+        rows = textwrap.wrap(text, max(12, int(2 * math.sqrt(len(text)))))
+        middle, baseline = cluster[len(cluster) // 2], min(spot.top for spot in cluster) - 2.1
+        if len(missed) >= MOST_MISSES or not lettering.point_out(rows, (middle.x, middle.y), baseline, INK):
+            missed.append(cluster)
+    return sum(map(len, missed))
 
 
 def _legend(entries: list[tuple[str, str]]) -> tuple[list[Mark], float]:
@@ -270,15 +317,16 @@ def spectrum_scene(result: Result, words: Words) -> Scene | None:
     _axes(plot, words)
     traced = _traces(plot, result.points)
     reached = _sensitivity(plot, result.points)
-    labels = _signals(plot, result)
+    spots = _signals(plot, result)
     if result.tube:
-        _limits(plot, result.tube, words)
-    for x, y, text in labels:
-        plot.write(x - text_width(text, 6.5) / 2, y, text, INK)
+        _limits(plot, result.tube, words, spots)
+    if unnumbered := _number(plot.lettering, spots):
+        remark = words("Spurs with no room for their number: {count}", count=unnumbered)
+        plot.marks.append(Label(LEFT, BOTTOM + 20, remark, colour=MUTED))
     corners = ((LEFT, TOP), (RIGHT, TOP), (RIGHT, BOTTOM), (LEFT, BOTTOM), (LEFT, TOP))
     entries = (
         (True, "carrier", words("fundamental")),
-        (bool(labels), "spur", words("spur, its error and number")),
+        (bool(spots), "spur", words("spur, its error and number")),
         (any((spur.margin_db or 0.0) < 0 for spur in result.spurs), "over", words("over its limit")),
         (result.tube is not None, "limit", words("limit")),
         (reached, "reached", words("sensitivity reached")),
@@ -286,5 +334,5 @@ def spectrum_scene(result: Result, words: Words) -> Scene | None:
         (bool(gaps), "gap", words("not covered")),
     )
     legend, height = _legend([(key, text) for shown, key, text in entries if shown])
-    marks = (*plot.marks, line(*corners, colour=MUTED), *plot.labels, *legend)
+    marks = (*plot.marks, line(*corners, colour=MUTED), *plot.lettering.marks, *plot.markers, *legend)
     return Scene(words("Spectrum relative to the fundamental"), height, marks)
