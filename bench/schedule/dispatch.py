@@ -16,7 +16,7 @@ from filelock import Timeout
 from bench.campaign import wording
 from bench.campaign.conduct import Overlap, alone
 from bench.campaign.file import campaign_key
-from bench.campaign.holds import SAFE, Hold, tube_state
+from bench.campaign.holds import SAFE, Hold, holds_folder, standing_holds, tube_state
 from bench.campaign.record import CampaignRecord, Missed, State, load_record, worst
 from bench.campaign.summary import Summary, tell
 from bench.campaign.timetable import Timetable, now
@@ -122,7 +122,10 @@ class Dispatcher:
             self._duty.release(force=True)
 
     def _blank(self, state: State, campaign_id: str = "") -> CampaignRecord:
-        moment = now().astimezone(self.timetable.zone)
+        """It takes the place of the last summary, so it must repeat the warning of a tube that is held."""
+        moment, holds = now().astimezone(self.timetable.zone), []
+        with contextlib.suppress(OSError, InputError):
+            holds = standing_holds(self.store, holds_folder(self.store, self.key if self.dry_run else ""))
         return CampaignRecord(
             campaign_id=campaign_id or new_run_id(self.plan.name, moment),
             name=self.plan.name,
@@ -133,6 +136,7 @@ class Dispatcher:
             language=self.plan.language,
             time_zone=str(self.timetable.zone),
             started=moment,
+            alarms=tuple(hold.message for hold in holds),
         )
 
     def _publish(self, record: CampaignRecord, with_page: bool = True) -> None:

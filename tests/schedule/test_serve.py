@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from bench.campaign.file import campaign_key, load_campaign
+from bench.campaign.holds import Claim, Hold, holds_folder
 from bench.campaign.timetable import Timetable, now
 from bench.schedule import dispatch
 from bench.schedule.plan import LedgerFile, plan_of
@@ -94,6 +95,19 @@ def test_a_campaign_lost_with_its_scheduler_is_reported_by_the_next(desk):
     assert [(each.state, each.campaign_id) for each in desk.told] == [
         ("killed", desk.children[0].order.campaign_id)
     ]
+
+
+def test_a_missed_or_refused_night_keeps_a_standing_hold_in_sight(lab, desk):
+    dispatcher = desk.new()
+    claim = Claim(holds_folder(lab.store, dispatcher.key), "night")
+    claim.place(Hold(serial="7", run_id="lost"))
+    claim.close()
+    desk.attend(dispatcher, "02T08:00")
+    assert "TUBE 7 IS NOT CONFIRMED OFF" in lab.latest(".html")
+    desk.attend(dispatcher, "03T02:00")
+    desk.children[0].has_ended = True
+    dispatcher.reap()
+    assert [(each.state, len(each.alarms)) for each in desk.told] == [("missed", 1), ("refused", 1)]
 
 
 def test_a_clock_that_was_years_ahead_does_not_end_the_schedule(desk):
