@@ -275,7 +275,7 @@ class _Conductor:
         try:
             from bench.history.dashboard import write_dashboard
 
-            self.summary.dashboard = write_dashboard(self.store)
+            self.summary.dashboard = write_dashboard(self.store, self.record.language)
         except Exception as error:
             self.note(say("The history dashboard could not be refreshed: {cause}", cause=error))
         self.save()

@@ -103,6 +103,7 @@ def test_a_run_that_will_not_fit_is_not_started_but_a_shorter_one_is(lab):
     assert "deadline" in document["runs"][0]["reasons"][0]
     assert "не выполнены: 2" in lab.latest(".html") and "deadline" not in lab.latest(".html")
     assert ElementTree.fromstring(lab.latest(".xml")).get("skipped") == "2"
+    assert '<html lang="ru">' in lab.read("store/dashboard.html")
 
 
 def test_a_run_that_overruns_is_ended_with_the_tube_off(lab):
