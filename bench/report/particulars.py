@@ -36,7 +36,8 @@ def _tube(tube: TubeRecord, words: Words) -> list[tuple[str, str]]:
         width = words.quantity(f"{tube.pulse_width_s * 1e6:g} µs")
         operation += f", τ = {width}, {words.frequency(tube.pulse_rate_hz)}"
     watts = 10 ** (min(tube.power_dbm, 200.0) / 10 - 3)
-    power = words.quantity(f"{watts / 1e3:.4g} kW" if watts >= 1e3 else f"{watts:.4g} W")
+    scale, unit = (1e6, "MW") if watts >= 1e6 else (1e3, "kW") if watts >= 1e3 else (1.0, "W")
+    power = words.quantity(f"{watts / scale:.4g} {unit}")
     single_mode = (
         words.band(tube.cutoff_hz, tube.single_mode_top_hz)
         if tube.cutoff_hz

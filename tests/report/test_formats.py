@@ -13,6 +13,7 @@ from bench.report.export import csv_bytes, spur_rows, term_rows
 from bench.report.html import html_bytes
 from bench.report.junit import NotRun, junit_xml
 from bench.report.language import Words
+from bench.report.particulars import item_section
 from bench.report.pdf import pdf_bytes
 from bench.report.xlsx import xlsx_bytes
 from tests.report import results
@@ -137,6 +138,13 @@ def test_the_protocol_holds_what_the_signer_needs():
         "2.2.3 VSWR and directivity — Nothing was recorded",
     ):
         assert expected in text
+
+
+@pytest.mark.parametrize(("power_dbm", "shown"), [(43.0103, "20 W"), (73.9794, "25 kW"), (103.0103, "20 MW")])
+def test_the_nominal_power_has_a_unit_of_its_size(power_dbm, shown):
+    result = results.measured(1, 0)
+    facts = item_section(replace(result, tube=replace(result.tube, power_dbm=power_dbm)), Words()).blocks[0]
+    assert dict(facts.pairs)["Nominal power"].split() == shown.split()
 
 
 def test_a_spur_just_over_its_limit_shows_a_negative_margin():
