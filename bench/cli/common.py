@@ -1,6 +1,7 @@
 """Options and output that commands share."""
 
 import json
+import shlex
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -77,3 +78,10 @@ def print_json(document: object) -> None:
     """ASCII only, so that no console code page can spoil it."""
     sys.stdout.write(json.dumps(document, indent=1, default=str, allow_nan=False) + "\n")
     sys.stdout.flush()
+
+
+def typed(*words: object) -> str:
+    """A command to copy, quoted for this system's shell."""
+    from subprocess import list2cmdline
+
+    return (list2cmdline if sys.platform == "win32" else shlex.join)([str(word) for word in words])

@@ -1,6 +1,5 @@
 """spurbench init"""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -43,7 +42,7 @@ def command(
         return
     typer.echo(
         f"Wrote {len(names)} files of the {example.value} example. Next:\n"
-        f"  cd {shlex.quote(str(folder))}\n"
+        f"  {common.typed('cd', folder)}\n"
         "  spurbench check tube.yaml --bench bench.yaml\n"
         "  spurbench run tube.yaml --bench bench.yaml --serial 0001 --dry-run --scenario scenario.yaml"
     )

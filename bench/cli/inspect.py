@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.common import Json, print_json
-from bench.offline.flags import option
+from bench.cli.common import Json, UnusedStore, print_json
+from bench.offline.flags import Decimal, FrequencyUnit, Sheet, option
 
 
 class Kind(StrEnum):
@@ -30,14 +30,13 @@ def command(
     sign: Annotated[str | None, option("--sign", "loss|gain", "What a positive number is.")] = None,
     scale: Annotated[str | None, option("--scale", "db|linear", "How the loss is written.")] = None,
     block: Annotated[str | None, option("--block", "N", "Which of several tables in the file.")] = None,
-    frequency_unit: Annotated[
-        str | None, option("--frequency-unit", "UNIT", "Hz, kHz, MHz or GHz, if the file names none.")
-    ] = None,
-    decimal: Annotated[str | None, option("--decimal", "point|comma", "The decimal mark.")] = None,
-    sheet: Annotated[str | None, option("--sheet", "NAME", "A workbook's sheet.")] = None,
+    frequency_unit: FrequencyUnit = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
     trace: Annotated[str | None, option("--trace", "NAME", "A trace's name or number.")] = None,
     unit: Annotated[str | None, option("--unit", "UNIT", "A trace's unit, if the file names none.")] = None,
     peaks: Annotated[int, typer.Option("--peaks", min=1, metavar="N", help="The most peaks to list.")] = 20,
+    store: UnusedStore = None,
     as_json: Json = False,
 ) -> None:
     """Show what was understood from a calibration or trace file."""

@@ -7,6 +7,7 @@ import typer
 
 from bench.cli import common
 from bench.cli.common import MethodName, SearchName
+from bench.offline.flags import Customer
 
 
 def command(
@@ -45,9 +46,7 @@ def command(
     ] = False,
     regime: common.Regime = "",
     station: common.Station = "",
-    customer: Annotated[
-        str, typer.Option("--customer", metavar="NAME", help="For the protocol.", show_default=False)
-    ] = "",
+    customer: Customer = "",
     lang: common.Lang = None,
     store: common.Store = common.DEFAULT_STORE,
     as_json: common.Json = False,

@@ -31,7 +31,10 @@ def command(
             common.print_json({"bench": str(written), "state": str(state)})
         else:
             typer.echo(f"Serving at {speed:g}× real time; Ctrl-C stops. In another terminal:")
-            typer.echo(f"  spurbench run {tube} --bench {written} --serial 0001 --unattended")
+            options = ["--bench", written, "--serial", "0001", "--unattended"]
+            options += ["--regime", regime] if regime else []
+            options += ["--station", station] if station else []
+            typer.echo(f"  {common.typed('spurbench', 'run', tube, *options)}")
 
     request = RunRequest(
         tube=tube,

@@ -1,6 +1,7 @@
 """Campaigns that are not dry runs, against `spurbench simulate`."""
 
 import json
+import shlex
 import signal
 import sys
 from dataclasses import replace
@@ -13,6 +14,7 @@ from bench.campaign.conduct import alone
 from bench.campaign.file import campaign_key, load_campaign
 from bench.campaign.holds import Claim, Hold, holds_folder, standing_holds
 from bench.campaign.stop import unattended_stop
+from bench.cli.main import run_command
 from bench.run.locks import locked
 from bench.store.folder import load_result, save_result
 from tests.campaign.lab import entry, process, spurbench, wait_for
@@ -97,3 +99,12 @@ def test_under_nohup_a_logout_stops_nothing():
     finally:
         signal.signal(signal.SIGHUP, before)
     assert stop.signal_name == ""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX quoting")
+def test_simulate_suggests_a_run_of_what_it_serves(monkeypatch, capsys):
+    monkeypatch.setattr("bench.dryrun.serve.serve", lambda _, folder, __, announce: announce("b.yaml", None))
+    chosen = ["--regime", "low power", "--station", "left"]
+    assert run_command(["simulate", "my tube.yaml", "--bench", "x.yaml", "--dir", "d", *chosen]) == 0
+    words = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    assert words[:5] == ["spurbench", "run", "my tube.yaml", "--bench", "b.yaml"] and words[-4:] == chosen

@@ -3,8 +3,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+import typer
 
-from bench.cli.main import run_command
+from bench.cli.main import COMMANDS, build_app, run_command
 from bench.store.folder import save_result
 from tests.report import results
 
@@ -72,3 +73,11 @@ def test_bad_input_is_named(folder, capsys):
     stored.write_bytes(stored.read_bytes()[:500])
     assert run_command(["report", str(folder)]) == 2
     assert "is not JSON" in capsys.readouterr().err
+
+
+def test_every_command_takes_store_and_json():
+    commands = typer.main.get_command(build_app()).commands
+    assert tuple(sorted(commands)) == tuple(sorted(COMMANDS))
+    for group in commands.values():
+        for command in getattr(group, "commands", {"": group}).values():
+            assert {"--store", "--json"} <= {flag for each in command.params for flag in each.opts}, command
