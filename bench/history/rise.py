@@ -28,7 +28,6 @@ BORROWED_DOF = 20  # the most that a series takes from the scatter of the tube's
 class Sample:
     run: int
     night: int
-    started_s: float
     level_db: float
     bench: str
     setup: str

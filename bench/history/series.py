@@ -74,9 +74,7 @@ class Tracker:
                 live.append(series)
                 self.series.append(series)
             setup = f"{digest.setup} {line.routes}"
-            series.add(
-                line, Sample(self.run, self._night, digest.started_s, line.level_db, digest.bench, setup)
-            )
+            series.add(line, Sample(self.run, self._night, line.level_db, digest.bench, setup))
             followed.append(series)
         return followed
 
