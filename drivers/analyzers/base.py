@@ -14,6 +14,7 @@ from drivers.roles import AnalyzerAbilities, Clock, Floats, Sweep, Trace
 from drivers.transport import Links
 
 ALIGN_S = 900.0
+PRESET_S = 30.0
 _BEYOND_DBM = 1e30  # only a sentinel is out there
 
 

@@ -5,7 +5,15 @@ from types import MappingProxyType
 
 import numpy as np
 
-from drivers.analyzers.base import ALIGN_S, AnalyzerDriver, decades, is_long_enough, round_up, steps_db
+from drivers.analyzers.base import (
+    ALIGN_S,
+    PRESET_S,
+    AnalyzerDriver,
+    decades,
+    is_long_enough,
+    round_up,
+    steps_db,
+)
 from drivers.base import digits
 from drivers.config import InstrumentConfig
 from drivers.errors import ReadBackError, RefusedError
@@ -13,7 +21,6 @@ from drivers.link import brief
 from drivers.roles import AnalyzerAbilities, Floats, Identity, Sweep
 
 _POINTS = 601
-_PRESET_S = 30.0
 _TRANSFER_S = 2.0
 _STANDING = "SNGLS;ADJIF OFF;AUNITS DBM;LG 10 DB;DET POS;CLRW TRA"
 _STANDING_REPLIES = MappingProxyType({"AUNITS?": "DBM", "DET?": "POS"})
@@ -46,7 +53,7 @@ class Hp8560(AnalyzerDriver):
         return identity
 
     def preset(self) -> None:
-        self._run(f"IP;AT {digits(self.attenuation_db)}", _PRESET_S)
+        self._run(f"IP;AT {digits(self.attenuation_db)}", PRESET_S)
 
     def apply_standing(self) -> None:
         self._send(_STANDING)

@@ -7,13 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.analyzers.base import ALIGN_S, AnalyzerDriver, is_long_enough, round_up
+from drivers.analyzers.base import ALIGN_S, PRESET_S, AnalyzerDriver, is_long_enough, round_up
 from drivers.base import digits
 from drivers.errors import ReadBackError, RefusedError
 from drivers.roles import Floats, Sweep
 from drivers.scpi import Scpi, queries
 
-_PRESET_S = 30.0
 _SHORTEST_SWEEP_S = 1e-3
 _AUTO_TIME = ":SWE:TIME:AUTO ON"
 _TIME = ":SWE:TIME?"
@@ -37,7 +36,7 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
         """Whether the input was overloaded. Raises if the trace is invalid for another reason."""
 
     def preset(self) -> None:
-        self.ask(*self.preset_commands, *self._attenuate(self.attenuation_db), "*OPC?", extra_s=_PRESET_S)
+        self.ask(*self.preset_commands, self._attenuate(self.attenuation_db), "*OPC?", extra_s=PRESET_S)
 
     def confirm_standing(self) -> None:
         self.confirm_table(self._table, self.ask(":ABOR", *queries(self._table)))
@@ -53,7 +52,7 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
 
     def write_attenuation(self, attenuation_db: float) -> None:
         self._held = {}  # it may move the reference level
-        found, _ = self.ask(*self._attenuate(attenuation_db), f"{self.attenuation}?", "*OPC?")
+        found, _ = self.ask(self._attenuate(attenuation_db), f"{self.attenuation}?", "*OPC?")
         self.confirm("the attenuation in dB", attenuation_db, self.number(found), 0.01)
 
     def configure(self, sweep: Sweep) -> Sweep:
@@ -109,9 +108,9 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
     def too_fast(self) -> RefusedError:
         return RefusedError(self.name, "it marks the sweep as uncalibrated")
 
-    def _attenuate(self, attenuation_db: float) -> tuple[str, ...]:
+    def _attenuate(self, attenuation_db: float) -> str:
         # Setting a value also ends the coupling to the reference level, which could lower it.
-        return (f"{self.attenuation} {digits(attenuation_db)}",)
+        return f"{self.attenuation} {digits(attenuation_db)}"
 
     def _changes(self, wanted: Mapping[str, str], sweep: Sweep) -> list[str]:
         order = list(wanted)
@@ -123,8 +122,6 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
         if self.attenuation in changed:
             changed.add(self.reference)  # the old attenuation may have limited it
         commands = [f"{header} {wanted[header]}" for header in order if header in changed]
-        if not self._held:
-            commands.append(
-                f":FREQ:STAR {wanted[':FREQ:STAR']}"
-            )  # the unknown old stop may have held it back
+        if not self._held:  # the unknown old stop may have held the start back
+            commands.append(f":FREQ:STAR {wanted[':FREQ:STAR']}")
         return commands

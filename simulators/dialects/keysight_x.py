@@ -7,34 +7,12 @@ from typing import ClassVar
 from simulators.dialects.scpi import Later, Option, command, one_of, ranged, switched
 from simulators.dialects.scpi_analyzer import ScpiAnalyzer
 from simulators.dialects.scpi_syntax import DECIBELS, choice, flag
-from simulators.dialects.sweeper import Combine, Family, decades, noise_table
-from simulators.physics.scan import Detector
+from simulators.dialects.sweeper import Family, decades, noise_table
+from simulators.physics.scan import Combine, Detector
 
-_E24 = (
-    1,
-    1.1,
-    1.2,
-    1.3,
-    1.5,
-    1.6,
-    1.8,
-    2,
-    2.2,
-    2.4,
-    2.7,
-    3,
-    3.3,
-    3.6,
-    3.9,
-    4.3,
-    4.7,
-    5.1,
-    5.6,
-    6.2,
-    6.8,
-    7.5,
-)
-_RBWS_HZ = (*decades((*_E24, 8.2, 9.1), 3e6), 4e6, 5e6, 6e6, 8e6)
+_E24 = (1, 1.1, 1.2, 1.3, 1.5, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3)
+_E24_UPPER = (3.3, 3.6, 3.9, 4.3, 4.7, 5.1, 5.6, 6.2, 6.8, 7.5, 8.2, 9.1)
+_RBWS_HZ = (*decades(_E24 + _E24_UPPER, 3e6), 4e6, 5e6, 6e6, 8e6)
 X_SERIES = Family(
     range_hz=(-80e6, 44e9),
     rbws_hz=_RBWS_HZ,

@@ -8,8 +8,8 @@ from simulators.dialects.instrument import SERIAL
 from simulators.dialects.scpi import Option, command, one_of, ranged, switched
 from simulators.dialects.scpi_analyzer import ScpiAnalyzer
 from simulators.dialects.scpi_syntax import DECIBELS, ScpiError, choice
-from simulators.dialects.sweeper import Combine, Family, decades, noise_table
-from simulators.physics.scan import Detector
+from simulators.dialects.sweeper import Family, decades, noise_table
+from simulators.physics.scan import Combine, Detector
 
 _BANDWIDTHS_HZ = decades((1, 2, 3, 5), 10e6)
 FSW = Family(

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 from simulators.dialects.instrument import SERIAL, Exchange, Instrument
 from simulators.dialects.scpi_syntax import PLAIN, ScpiError, Tree, Units, choice, commands_in, flag, number
+from simulators.physics.base import TIME_TOLERANCE_S
 
 Later = Callable[[], str | bytes | float]  # a reply that is made up once the command's time has passed
 Reply = str | bytes | float | Later | None
@@ -139,7 +140,7 @@ class Scpi(Instrument):
         return format(reply if math.isfinite(reply) else math.copysign(9.9e37, reply), self.number_format)
 
     def _events(self) -> int:
-        if self._awaits_completion and self.done_at_s() <= self.world.time.now_s + 1e-9:
+        if self._awaits_completion and self.done_at_s() <= self.world.time.now_s + TIME_TOLERANCE_S:
             self._awaits_completion = False
             self._event_status |= OPERATION_COMPLETE
         return self._event_status

@@ -3,12 +3,12 @@
 import bisect
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from simulators.physics.base import TIME_TOLERANCE_S, Floats
-from simulators.physics.scan import FASTEST_S_PER_HZ, SET_UP_S, Detector, Scan, coupled_time_s
+from simulators.physics.scan import FASTEST_S_PER_HZ, SET_UP_S, Combine, Detector, Scan, coupled_time_s
 from simulators.physics.spectrum import Receiver
 from simulators.physics.world import World
 from simulators.spec import Curve, Device
@@ -16,8 +16,6 @@ from simulators.spec import Curve, Device
 ALIGNMENT_S = 30.0
 BLANK_DBM = -200.0
 FFT_BELOW_HZ = 100e3  # where it is the faster of the two
-
-Combine = Literal["maximum", "minimum", "log", "power"]
 
 
 def decades(steps: tuple[float, ...], top: float) -> tuple[float, ...]:

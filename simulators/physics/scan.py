@@ -11,6 +11,7 @@ from simulators.physics.base import Floats
 from simulators.physics.pulse import PulseResponse, erf, filter_amplitude
 
 Detector = Literal["peak", "normal", "negative", "sample", "rms", "average"]
+Combine = Literal["maximum", "minimum", "log", "power"]  # how several sweeps make one trace
 
 SET_UP_S = 0.020
 FFT_CELL_S = 10e-6
@@ -38,7 +39,7 @@ class Scan:
     detector: Detector = "peak"
     preamp: bool = False
     sweeps: int = 1
-    combine: Literal["maximum", "minimum", "log", "power"] = "maximum"  # how several sweeps make one trace
+    combine: Combine = "maximum"
 
     @property
     def span_hz(self) -> float:
