@@ -5,6 +5,7 @@ from contextlib import suppress
 from drivers.base import channel_of, digits
 from drivers.config import InstrumentConfig
 from drivers.errors import ConfigError, InstrumentError
+from drivers.replies import says_open
 from drivers.roles import SupplyState
 from drivers.scpi import Scpi
 from drivers.supplies.base import SupplyDriver
@@ -73,7 +74,7 @@ class ScpiSupply(SupplyDriver, Scpi):
         on, voltage, current, condition, *interlock = self.ask(*queries)
         bits = int(self.number(condition))
         if interlock:
-            opened = interlock[0].lstrip("+").upper() == self.config.commands["interlock_open"].upper()
+            opened = says_open(interlock[0], self.config.commands["interlock_open"])
         else:
             opened = bool(bits & _INHIBITED)
         tripped = bool(bits & _TRIPPED)

@@ -9,6 +9,7 @@ from drivers.base import Driver
 from drivers.config import InstrumentConfig
 from drivers.errors import ConfigError, ReadBackError, RefusedError
 from drivers.link import Endings, brief
+from drivers.replies import says
 from drivers.roles import Clock, Identity
 from drivers.template.patterns import Pattern
 from drivers.transport import Links
@@ -98,9 +99,3 @@ class Templated(Driver):
                 break
             errors.append(reply)
         return errors
-
-
-def says(reply: str, expected: str) -> bool:
-    """Equal but for letter case and a plus sign. `0` also stands for `0,"No error"`."""
-    reply, expected = (text.strip().lstrip("+").casefold() for text in (reply, expected))
-    return expected in (reply, reply.split(",")[0].strip())

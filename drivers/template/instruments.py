@@ -7,9 +7,10 @@ from drivers.config import InstrumentConfig
 from drivers.errors import ConfigError, RefusedError
 from drivers.filters.base import FilterDriver
 from drivers.positioner import Positioner
+from drivers.replies import says, says_open
 from drivers.roles import Clock, Role, SupplyState
 from drivers.supplies.base import SupplyDriver
-from drivers.template.dialect import Templated, says
+from drivers.template.dialect import Templated
 from drivers.template.patterns import AMPERES, DECIBELS, HERTZ, POSITION, VOLTS, Pattern, Units, parse_pattern
 from drivers.transport import Links
 
@@ -164,12 +165,10 @@ class TemplatedSupply(Templated, SupplyDriver):
             current_a = self.read_value("get_current", Pattern("", self._current.scale))
         opened = False
         if "interlock" in commands:
-            if (
-                not (reply := self.query_past_blanks(commands["interlock"])).isascii()
-                or not reply.isprintable()
-            ):
+            reply = self.query_past_blanks(commands["interlock"])
+            if not (reply and reply.isascii() and reply.isprintable()):
                 raise self.unreadable(reply, "the state of the interlock")
-            opened = says(reply, commands["interlock_open"])
+            opened = says_open(reply, commands["interlock_open"])
         return SupplyState(on, voltage_v, current_a, interlock_open=opened)
 
 
