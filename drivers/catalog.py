@@ -135,7 +135,7 @@ def _own_class(config: InstrumentConfig) -> type:
     source, _, name = config.driver.rpartition(":")  # the last colon: a Windows path has one too
     try:
         module = _load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
-    except Exception as error:  # a user's module may raise anything
+    except (Exception, SystemExit) as error:  # its own exit status could pass for a verdict
         raise ConfigError("driver", f"cannot load {source}: {type(error).__name__}: {error}") from error
     found = getattr(module, name, None)
     if not isinstance(found, type):
@@ -143,6 +143,8 @@ def _own_class(config: InstrumentConfig) -> type:
     needed = [method for method in dir(_PROTOCOLS[config.role]) if not method.startswith("_")]
     if missing := [method for method in needed if not callable(getattr(found, method, None))]:
         raise ConfigError("driver", f"{name} lacks {', '.join(missing)}, which the role {config.role} needs")
+    if unwritten := sorted(getattr(found, "__abstractmethods__", ())):
+        raise ConfigError("driver", f"{name} lacks {', '.join(unwritten)}, which its base class needs")
     return found
 
 
