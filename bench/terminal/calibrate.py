@@ -85,11 +85,15 @@ def calibrate_in_terminal(
         f"with {plan.generator} at {db(plan.level_dbm, 'dBm')} and {plan.meter.name}."
     )
     done = calibrate(plan, tell)
-    tables = [
-        _summary(losses, _write(path, table_text(plan, losses, today, due, done.simulated), overwrite))
-        for losses, path in zip(done.losses, paths, strict=True)
-        if len(losses.frequencies_hz)
-    ]
+    try:
+        tables = [
+            _summary(losses, _write(path, table_text(plan, losses, today, due, done.simulated), overwrite))
+            for losses, path in zip(done.losses, paths, strict=True)
+            if len(losses.frequencies_hz)
+        ]
+    finally:
+        for cause in done.unconfirmed:
+            tell(f"THE GENERATOR IS NOT CONFIRMED OFF: {cause}")
     complete = len(tables) == len(paths)
     line = loss_line(request.bench, [Path(table["file"]) for table in tables]) if complete else None
     refused = [f"{losses.route.name}, {each}" for losses in done.losses for each in losses.refused]
@@ -99,8 +103,6 @@ def calibrate_in_terminal(
         tell("Check the cables; or try a higher --level, a more sensitive --meter or a narrower --band.")
     if not request.dry_run:
         tell("Put the cables back as they were.")
-    for cause in done.unconfirmed:
-        tell(f"THE GENERATOR IS NOT CONFIRMED OFF: {cause}")
     if as_json:
         print_json(
             {"format": 1, "simulated": done.simulated, "tables": tables, "refused": refused, "line": line}

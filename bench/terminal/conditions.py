@@ -3,8 +3,9 @@
 import sys
 
 from bench.errors import InputError
-from bench.files.quantities import parse_flag, parse_quantity
+from bench.files.quantities import parse_flag
 from bench.files.units import Kind
+from bench.terminal import entries
 from procedures.records import Conditions
 from procedures.tube import Tube
 
@@ -25,7 +26,7 @@ def _quantity(question: str, kind: Kind, unit: str) -> float:
     while True:
         answer = _ask(f"{question}, {unit}:")
         try:
-            value = parse_quantity(f"{answer} {unit}" if answer[-1:].isdigit() else answer, kind)
+            value = entries.quantity(answer, kind, unit)
         except ValueError as error:
             print(f"  {error}", file=sys.stderr)
             continue
@@ -60,6 +61,5 @@ def ask_conditions(tube: Tube) -> Conditions:
         _confirm("1.6 Is the bench's shielding sufficient?"),
         _confirm("4.1 Are the electrical safety measures in place, and the hardware interlock working?"),
         _confirm("4.2 Is RF exposure at the workplaces within its norms?"),
-        tube.needs_xray_precautions
-        and _confirm("4.3 The supply reaches 10 kV. Are the X-ray precautions in place?"),
+        tube.needs_xray_precautions and _confirm("4.3 Are the X-ray precautions in place?"),
     )
