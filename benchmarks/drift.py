@@ -31,6 +31,7 @@ from configs import example_folder
 Floats = NDArray[np.float64]
 
 NIGHTS, RISE_DB, MARGIN_DB = 30, 0.3, 6.0
+JUMP_DB = 5.0
 RISING_HZ = 4.13e9
 OPERATING_HZ = (2.4e9, 3.0e9)
 SPURS = """
@@ -138,6 +139,22 @@ def monte_carlo(
     return 100 * false / (tubes * count), fared
 
 
+def jumps_flagged(
+    spurs: int, margin_db: float, steady: int, tubes: int, later: int = 0
+) -> tuple[float, float]:
+    """The share of 5 dB jumps flagged in the same run, and within `later` more if the spur stays up."""
+    margins_db = np.random.default_rng(1).normal(12, 0.7, (tubes, steady + 1 + later, spurs))
+    margins_db[:, :, 0] += margin_db - 12
+    margins_db[:, steady:, 0] -= JUMP_DB
+    flagged = np.array(
+        [
+            [any(map(_is_rising, flags)) for flags in judge(drawn_nights(tube), skip=steady)]
+            for tube in margins_db
+        ]
+    )
+    return float(flagged[:, 0].mean()), float(flagged.any(axis=1).mean())
+
+
 def _report(name: str, false: float, fared: Sequence[Rising]) -> bool:
     in_time = sum(each.in_time for each in fared)
     flagged = np.median([each.flagged or NIGHTS for each in fared])
@@ -197,6 +214,10 @@ def main() -> int:
         held.append(_report(name, *monte_carlo(margins_db, covariance, arguments.tubes, seed)))
     late = monte_carlo(margins_db, noisy, max(arguments.tubes // 3, 1), len(cases), steady_nights=60)
     held.append(_report("as measured, rising after 60 steady nights", *late))
+    print("\nJumps of 5 dB flagged at once (within eight runs), after 5, 10 and 20 steady runs")
+    for spurs, margin_db in itertools.product((12, 1), (6, 20)):
+        shares = [jumps_flagged(spurs, margin_db, steady, arguments.tubes, 7) for steady in (5, 10, 20)]
+        print(f"{spurs:>2} series, {margin_db:>2} dB under", *(f"{a:>8.0%} ({b:.0%})" for a, b in shares))
     print("\nFlagged and Failed are the median nights. Every figure comes from simulation.")
     return 0 if all(held) else 1
 

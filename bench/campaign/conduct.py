@@ -48,10 +48,6 @@ def alone(store: Path, key: str, dry_run: bool) -> Iterator[None]:
         (store / CAMPAIGNS).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot keep campaigns here: {error.strerror}. Check --store.", store) from None
-    folder.mkdir(parents=True, exist_ok=True)
-    if not dry_run:
-        with contextlib.suppress(OSError):
-            folder.chmod(0o777)  # every user's runs share it
     try:
         lock = FileLock(folder / f".{key}.lock", timeout=0, mode=0o666).acquire()
     except Timeout:

@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -14,6 +14,7 @@ from bench.campaign.sensor import QUANTITIES, SensorModel
 from bench.campaign.timetable import Timetable, parse_cron, parse_time_of_day, parse_zone, zone_named
 from bench.errors import InputError
 from bench.files.fields import Duration, FileModel, Flag, Integer, Percent, Text, VersionedModel
+from bench.files.text import beside
 from bench.files.yamlfile import Loaded, load_yaml
 from bench.notices.targets import Target, TargetModel, without_addresses
 from bench.setup.conditions_file import ConditionsModel
@@ -100,8 +101,7 @@ class Campaign:
 
     def path(self, name: str) -> Path:
         """Paths are relative to the campaign file, and may be written the Windows way."""
-        folder = self.source.path.parent
-        return folder / name if os.path.exists(folder / name) else folder / PureWindowsPath(name).as_posix()  # noqa: PTH110  (Path.exists raises on a long name)
+        return beside(self.source.path, name)
 
     def conditions(self, entry: EntryModel) -> ConditionsModel | None:
         common, own = self.model.conditions, entry.conditions

@@ -12,7 +12,7 @@ from bench.history.digest import Line, Sweep, digest_of
 from bench.history.index import Index
 from bench.history.judge import clearance_db
 from bench.history.matching import match, tolerance_hz
-from bench.store.folder import RESULT, load_result
+from bench.store.folder import RESULT, load_result, run_folder
 from bench.store.result import Result
 
 # "only-a" and "only-b": the other run did not search there deeply enough to say that the spur was absent.
@@ -45,10 +45,8 @@ class Comparison:
 
 def locate(index: Index, run: str) -> Path:
     """`run` is a run folder, its result.json, a run's id, or a beginning that only one id has."""
-    given = Path(run)
-    for folder in (given.parent if given.name == RESULT else given, index.store / run):
-        if run and os.path.isfile(folder / RESULT):  # noqa: PTH113 - Path raises for a name that is too long
-            return folder
+    if run and (folder := run_folder(index.store, run)):
+        return folder
     runs = index.db.execute("SELECT run_id, folder FROM runs WHERE run_id IS NOT NULL AND copy_of IS NULL")
     begun = [(run_id, folder) for run_id, folder in runs if run_id.startswith(run)]
     found = [each for each in begun if each[0] == run] or begun

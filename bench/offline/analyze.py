@@ -130,10 +130,7 @@ def analyze(
         *_without_fundamental(tube, orphans),
         *unmeasured(tube, points),
         *setup.findings,
-        *(
-            Finding("2.3.1", "note", say("{file}: {remark}", file=name, remark=text))
-            for name, text in bench.remarks
-        ),
+        *bench.assumptions,
         *(finding for taken in traces for finding in checks.about_trace(taken)),
         *checks.about_bench(tube, layout, found, begun.result.started.date()),
         *checks.NOT_MADE,

@@ -20,21 +20,19 @@ class Busy(Fault):
 
 def lock_folder() -> Path:
     """The same for every user and service on the computer, whatever their TEMP says."""
-    if chosen := os.environ.get("SPURBENCH_LOCKS"):
-        return Path(chosen)
     shared = Path(os.environ.get("PROGRAMDATA", "") if os.name == "nt" else "/tmp")
-    return (
-        shared if shared.is_absolute() and shared.is_dir() else Path(tempfile.gettempdir())
-    ) / "spurbench-locks"
+    parent = shared if shared.is_absolute() and shared.is_dir() else Path(tempfile.gettempdir())
+    folder = Path(os.environ.get("SPURBENCH_LOCKS") or parent / "spurbench-locks")
+    folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError):
+        folder.chmod(0o777)
+    return folder
 
 
 @contextlib.contextmanager
 def locked(configs: Iterable[InstrumentConfig], kind: str = "lock", wait_s: float = 0.0) -> Iterator[None]:
     """Each `kind` is a set of locks of its own."""
     folder = lock_folder()
-    folder.mkdir(parents=True, exist_ok=True)
-    with contextlib.suppress(OSError):
-        folder.chmod(0o777)
     names = {canonical_address(config.address): config.name for config in configs if config.address.strip()}
     with contextlib.ExitStack() as stack:
         for key, name in sorted(names.items()):

@@ -97,11 +97,7 @@ def examine(request: RunRequest, today: dt.date | None = None, locate: Locate | 
     if earlier:
         scenario = scenario.model_copy(update={"faults": []})  # what interrupted it does not strike twice
     found = review(pairing.tube, bench.layout, request.method, request.search, today or dt.date.today())
-    findings = [*tube.findings, *found.findings]
-    findings += [
-        Finding("2.3.1", "note", say("{file}: {remark}", file=name, remark=text))
-        for name, text in bench.remarks
-    ]
+    findings = [*tube.findings, *found.findings, *bench.assumptions]
     if HANDS in pairing.configs:
         message = say("The tube file leaves switching or tuning the tube to the operator.")
         findings.append(Finding("2.3.2", "note", message))

@@ -103,7 +103,7 @@ def _path(bench: BenchSetup, config: InstrumentConfig, driver: Any) -> Iterator[
         used = {switches[config.name] for switches in users if config.name in switches}
         for position in sorted(used or config.positions, reverse=True):
             yield Exercise(f"select position {position}", partial(driver.select, position), "rf off")
-    yield Exercise("read the setting back", driver.verify)
+    yield Exercise("read the setting back", driver.verify, "rf off")
 
 
 def _generator(bench: BenchSetup, config: InstrumentConfig, driver: Any, tube: Tube) -> Iterator[Exercise]:
@@ -117,7 +117,7 @@ def _generator(bench: BenchSetup, config: InstrumentConfig, driver: Any, tube: T
         yield Exercise(
             f"set {hz(at_hz)}, {level_dbm:g} dBm", partial(driver.set_cw, at_hz, level_dbm), "rf off"
         )
-    yield Exercise("read the setting back", driver.verify)
+    yield Exercise("read the setting back", driver.verify, "rf off")
     yield Exercise("switch off", driver.output_off, "rf off")
 
 

@@ -14,6 +14,8 @@ from bench.setup.routes import LINE, Router, check_distinct
 from bench.store.result import BenchRecord, Equipment, RouteRecord
 from drivers.config import InstrumentConfig
 from procedures.layout import Curve, Detection, Element, Layout, Route
+from procedures.messages import say
+from procedures.records import Finding
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,13 @@ class BenchSetup:
     files: Mapping[str, Path]  # calibrations and own drivers, by the name written in the bench file
     synthetic: tuple[str, ...]  # the parts whose calibrations are made up
     remarks: tuple[tuple[str, str], ...]  # what was assumed in reading a calibration file, by its name
+
+    @property
+    def assumptions(self) -> list[Finding]:
+        return [
+            Finding("2.3.1", "note", say("{file}: {remark}", file=name, remark=text))
+            for name, text in self.remarks
+        ]
 
     def on_routes(self) -> set[str]:
         """The instruments that any route uses."""

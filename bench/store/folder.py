@@ -46,12 +46,18 @@ def create_folder(store: Path, run_id: str) -> Path:
     return folder
 
 
-def find_run(store: Path, run: str) -> Path:
+def run_folder(store: Path, run: str) -> Path | None:
     """`run` is a run folder, its result.json, or the id of a run in the store."""
     given = Path(run)
     for folder in (given.parent if given.name == RESULT else given, store / run):
-        if (folder / RESULT).is_file():
+        if os.path.isfile(folder / RESULT):  # noqa: PTH113 - Path raises for a name that is too long
             return folder
+    return None
+
+
+def find_run(store: Path, run: str) -> Path:
+    if folder := run_folder(store, run):
+        return folder
     raise InputError(f"no run {run!r} here or in {store}. `spurbench history` lists the stored runs.")
 
 

@@ -1,6 +1,7 @@
 """What an attenuator, a switch, a filter or a supply does, whichever language asks it to."""
 
 import math
+import re
 
 from simulators.dialects.instrument import Instrument
 from simulators.physics.base import stream
@@ -147,7 +148,8 @@ class SupplyRole(Instrument):
         if "interlock" not in commands or _words(text) != _words(commands["interlock"]):
             return None
         if_open = commands.get("interlock_open", "1")
-        return if_open if self.world.open_interlocks else "1" if if_open.strip() == "0" else "0"
+        if_closed = "1" if re.fullmatch(r"[+-]?0+\.?0*", if_open.strip()) else "0"
+        return if_open if self.world.open_interlocks else if_closed
 
     def _measured(self, value: float) -> float:
         return self.reading(value * (1 + self.READ_BACK_SIGMA * self._rng.standard_normal()))

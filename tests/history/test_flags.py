@@ -8,7 +8,7 @@ import pytest
 from bench.history import judge, series
 from bench.history.flags import flags_for
 from bench.store.result import BenchRecord, InputFile, Interruption
-from benchmarks.drift import drawn_nights, dry_nights, monte_carlo
+from benchmarks.drift import dry_nights, jumps_flagged, monte_carlo
 from procedures.messages import say
 from procedures.records import Covered, Finding, Rejected
 from tests.history.stores import FIRST, TUBE, history, kinds, nights, point, put, spur
@@ -32,11 +32,7 @@ def test_a_rise_is_flagged_in_time_and_steady_tubes_seldom_are(scatter_db, tubes
 
 @pytest.mark.parametrize(("spurs", "steady", "least"), [(12, 5, 0.9), (1, 10, 0.9), (1, 5, 0.25)])
 def test_a_jump_is_flagged_at_once_as_often_as_the_history_allows(spurs, steady, least):
-    margins_db = np.random.default_rng(1).normal(12, 0.7, (40, steady + 1, spurs))
-    margins_db[:, :, 0] -= 6
-    margins_db[:, -1, 0] -= 5
-    last = [next(judge.judge(drawn_nights(tube), skip=steady)) for tube in margins_db]
-    assert np.mean([any(flag.change_db > 2 for flag in flags) for flags in last]) >= least
+    assert jumps_flagged(spurs, 6, steady, 40)[0] >= least
 
 
 def test_dry_runs_flag_the_rising_spur_and_no_other(tmp_path):

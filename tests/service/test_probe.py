@@ -57,7 +57,9 @@ def test_a_supply_that_cannot_be_read_may_be_on(spurbench, tmp_path):
         status, report, _ = spurbench("probe", "--bench", lab.bench, "--json")
         assert (status, lab.attenuation_db()) == (4, 121)
     assert "instruments.anode.address" in checks(report, "anode", "failed")[0]["advice"]
-    assert "set 0 dB" in [check["what"] for check in checks(report, "ATT", "skipped")]
+    assert {"set 0 dB", "read the setting back"} <= {
+        check["what"] for check in checks(report, "ATT", "skipped")
+    }
 
 
 def test_it_waits_its_turn(spurbench, tmp_path):
