@@ -2,8 +2,6 @@
 
 import copy
 import shutil
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -17,8 +15,6 @@ from bench.run.connect import connect
 from bench.run.execute import require_safety, standing_conditions, starting_result
 from bench.run.prepare import Prepared, prepare
 from bench.run.request import RunRequest
-from bench.store.folder import create_folder
-from bench.store.journal import Journal
 from bench.store.result import Result
 from configs import example_folder
 from drivers.roles import Trace
@@ -66,23 +62,15 @@ class Case:
 
 @dataclass
 class Notes:
-    """Keeps a procedure's events in memory and, if it has a journal, on disk as a run does."""
+    """Keeps a procedure's events in memory."""
 
-    cpu_s: Callable[[], float]
-    journal: Journal | None = None
     events: list[Document] = field(default_factory=list)
 
     def event(self, kind: str, **fields: object) -> None:
-        self.events.append({"event": kind, "cpu_s": self.cpu_s(), **fields})
-        if self.journal:
-            self.journal.event(0.0, kind, fields)
+        self.events.append({"event": kind, **fields})
 
     def trace(self, route: str, attenuator_db: float, trace: Trace) -> None:
-        self.events.append(
-            {"event": "trace", "route": route, "attenuator_db": attenuator_db, "sweep": trace.sweep}
-        )
-        if self.journal:
-            self.journal.trace(0.0, route, attenuator_db, trace)
+        self.event("trace", route=route, attenuator_db=attenuator_db, sweep=trace.sweep)
 
     def progress(self, progress: Progress) -> None:
         """Nobody is watching."""
@@ -106,30 +94,18 @@ class Trial:
     outputs: list[tuple[float, str, str]]  # supplies and generators going on and off
     events: list[Document]
 
-    @property
-    def controller_cpu_s(self) -> float:
-        """From the first reading to the last, the simulator's own apart."""
-        marks = [
-            event["cpu_s"] for event in self.events if event["event"] in ("operating frequency", "point")
-        ]
-        return float(marks[-1] - marks[0])
 
-
-def run_trial(case: Case, folder: Path, journaled: bool = False) -> Trial:
-    """The real procedures and drivers against the simulator, with no result or protocol stored."""
+def run_trial(case: Case, folder: Path) -> Trial:
+    """The real procedures and drivers against the simulator, with nothing stored."""
     prepared = prepare(case.write(folder))
     base = starting_result(prepared, require_safety(prepared, standing_conditions(prepared)))
     setup = simulator_setup(prepared.pairing, prepared.bench, prepared.scenario, prepared.request.seed)
-    journal = Journal(create_folder(prepared.request.store, base.run_id)) if journaled else None
-    with connect(prepared.bench, prepared.pairing, setup, journal.traffic if journal else None) as connection:
+    with connect(prepared.bench, prepared.pairing, setup) as connection:
         simulation = connection.simulation
         assert simulation is not None
-        state, notes = Conduct(), Notes(lambda: time.process_time() - simulation.cpu_time_s, journal)
+        state, notes = Conduct(), Notes()
         if prepared.review.measurable:
             conduct(prepared, connection, notes, state, lambda: None)
         truths = {at_hz: simulation.truth(at_hz) for at_hz in prepared.pairing.tube.frequencies_hz}
         result = result_so_far(prepared, base, state, state.aborts)
-        trial = Trial(prepared, result, truths, simulation.state(), simulation.events, notes.events)
-    if journal:
-        journal.close()
-    return trial
+        return Trial(prepared, result, truths, simulation.state(), simulation.events, notes.events)

@@ -110,7 +110,7 @@ def linear_setting(
 
 def null_setting(least: Setting, bare_dbm: float, target_dbm: float) -> Setting:
     """For a signal that would read `bare_dbm` with no attenuation: the step nearest the target response."""
-    steps = least.route.attenuator and least.route.attenuator.steps
+    steps = least.route.attenuator.steps if least.route.attenuator else None
     assert steps is not None
     nearest_db = round(round((bare_dbm - target_dbm) / steps.step_db) * steps.step_db, 6)
     attenuator_db = min(max(nearest_db, least.attenuator_db), steps.maximum_db)

@@ -35,7 +35,8 @@ def operating_points(run: Run) -> Iterator[OperatingPoint]:
                 # The tube may be stronger at its next frequency.
                 run.path.select(opening_setting(run, nominal_hz))
             set_frequency(run, nominal_hz)
-            run.times_s.setdefault("first reading", run.clock.now())
+            if "first reading" not in run.times_s:
+                run.mark("first reading")
             yield OperatingPoint(nominal_hz, run.clock.now(), known_only)
 
 
