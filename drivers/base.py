@@ -94,7 +94,18 @@ class Driver:
 
     def repeat(self, exchange: Callable[[], T], restore: bool = True, first_wait_s: float = 0.5) -> T:
         """`once`, tried again on failure. Only for what is safe to do twice."""
-        return self.retrying(first_wait_s)(lambda: self.once(exchange, restore))
+        try:
+            return self.once(exchange, restore)
+        except InstrumentError as error:
+            failures = [error]
+
+        # Tenacity takes as long as an exchange does, so it takes over only after a first failure.
+        def attempt() -> T:
+            if failures:
+                raise failures.pop()
+            return self.once(exchange, restore)
+
+        return self.retrying(first_wait_s)(attempt)
 
     def retrying(self, first_wait_s: float) -> Retrying:
         return Retrying(

@@ -12,15 +12,14 @@ from procedures.monitor import Monitor, carrier_lost, require_protected, start_m
 from procedures.options import (
     FundamentalRoutes,
     Setting,
-    Situation,
     fundamental_routes,
     linear_setting,
     null_setting,
 )
-from procedures.plan import Plan, plan_search
-from procedures.reach import RESERVE_DB
+from procedures.plan import Plan
 from procedures.reading import line_response, measuring_rbw_hz, read, steadied, whereabouts, zoom_rbw_hz
 from procedures.records import Finding
+from procedures.replan import replanned
 from procedures.response import Response, doubt_db, journal_entry
 from procedures.run import Abort, Run
 from procedures.sweeps import pieces, sweep
@@ -273,24 +272,6 @@ def _regime_findings(run: Run, plan: Plan, seen: Response, carrier: Response) ->
     return findings
 
 
-def _replanned(run: Run, nominal: Plan, measured: Situation) -> Plan:
-    """The fundamental has been read in the nominal plan's bandwidth, and the spurs must be too."""
-    stated = nominal.situation
-    off_hz, over_db = (
-        abs(measured.fundamental_hz - stated.fundamental_hz),
-        measured.power_dbm - stated.power_dbm,
-    )
-    if (
-        off_hz < min(nominal.exclusion_hz / 1000, 1e3)
-        and abs(over_db) < RESERVE_DB / 2
-        and not nominal.findings
-    ):
-        return replace(nominal, situation=measured)
-    return replace(
-        plan_search(measured, run.search, run.noise_dbm), measuring_rbw_hz=nominal.measuring_rbw_hz
-    )
-
-
 def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     """Find it, read it, and plan the search from its real frequency and power."""
     plan = nominal = run.plans[point.nominal_hz]
@@ -314,7 +295,7 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     reference = _reference(run, plan, routes, carrier, monitor)
     # Spurs may have raised a meter's reading, and must not make the search shallower.
     power_dbm = min(_power_dbm(plan, reference), _power_dbm(plan, carrier) + STEADY_DB)
-    plan = _replanned(run, nominal, run.situation(carrier.frequency_hz, power_dbm))
+    plan = replanned(run, nominal, run.situation(carrier.frequency_hz, power_dbm))
     run.saw_carrier(carrier)
     run.listener.event("fundamental", **journal_entry(reference, run.method))
     return Fundamental(

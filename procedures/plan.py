@@ -41,6 +41,7 @@ class Leg:
     rbw_hz: float
     sensitivity_db: float  # aimed at
     time_s: float
+    spare_db: float  # how much deeper than that it is planned to see
     skirt: bool = False  # inside a pulsed carrier's exclusion zone
     holes: tuple[Band, ...] = ()  # swept over because stopping would take longer, but not searched
 
@@ -196,7 +197,10 @@ def _legs(
             option = lane.reaches[states.option[state]].option
             time_s = float(costs_s[own, state].sum()) + det.SWEEP_OVERHEAD_S
             aim_db = float(aims_db[own].max())
-            legs.append(Leg(option, band_hz, float(states.rbw_hz[state]), aim_db, time_s, bool(skirt)))
+            spare_db = aim_db - float(states.sensitivity_db[own, state].max())
+            legs.append(
+                Leg(option, band_hz, float(states.rbw_hz[state]), aim_db, time_s, spare_db, bool(skirt))
+            )
     return legs
 
 
@@ -243,7 +247,10 @@ def _bridged(legs: Sequence[Leg], tube: Tube) -> list[Leg]:
             bin_hz = (whole[1] - whole[0]) / min(route.receiver.analyzer.max_points, det.MOST_POINTS)
             holes = (*last.holes, (last.band_hz[1], leg.band_hz[0]))
             if time_s < last.time_s + leg.time_s and all(8 * bin_hz <= stop - start for start, stop in holes):
-                joined[-1] = replace(last, band_hz=whole, rbw_hz=rbw_hz, time_s=time_s, holes=holes)
+                spare_db = min(last.spare_db, leg.spare_db)
+                joined[-1] = replace(
+                    last, band_hz=whole, rbw_hz=rbw_hz, time_s=time_s, spare_db=spare_db, holes=holes
+                )
                 continue
         joined.append(leg)
     return joined

@@ -94,6 +94,20 @@ def search_rbws_hz(situation: Situation, route: Route, measuring_rbw_hz: float |
     return [rbw for rbw in receiver.analyzer.rbws_hz if rbw >= least_hz]
 
 
+def narrower_rbw_hz(
+    situation: Situation, route: Route, measuring_rbw_hz: float | None, rbw_hz: float, gain_db: float
+) -> float | None:
+    """The widest bandwidth that sees this much deeper than `rbw_hz`."""
+    offered = search_rbws_hz(situation, route, measuring_rbw_hz)
+    floors_db = (
+        (rbw, need.signal_db + 10 * math.log10(rbw))
+        for rbw, need in zip(offered[::-1], needs(situation, route, offered)[::-1], strict=True)
+        if rbw <= rbw_hz
+    )
+    _, own_db = next(floors_db)
+    return next((rbw for rbw, floor_db in floors_db if floor_db <= own_db - gain_db), None)
+
+
 def stepping_s_per_hz(route: Route) -> float:
     """What moving a band-pass filter along adds."""
     shape = route.shape("bandpass")

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from drivers.roles import Clock, Generator, Trace
 from procedures.ambient import Ambient
@@ -31,8 +31,7 @@ class Abort(Exception):
         self.finding = Finding(clause, "broken", message)
 
 
-@dataclass(frozen=True)
-class Progress:
+class Progress(NamedTuple):
     clause: str = ""
     operating_hz: float | None = None
     frequency_hz: float | None = None
@@ -119,12 +118,12 @@ class Run:
         self.listener.event("step", clause=clause)
         self.show(clause=clause, frequency_hz=None, channel=None)
         yield
-        self._progress = replace(self._progress, clause=outer)
+        self._progress = self._progress._replace(clause=outer)
 
     def show(self, **changes: object) -> None:
         done_s = self.clock.now() - self.times_s["start"]
         left_s = max(self.expected_s - done_s, 0.0)
-        self._progress = replace(self._progress, done_s=done_s, left_s=left_s, **changes)  # type: ignore[arg-type]
+        self._progress = self._progress._replace(done_s=done_s, left_s=left_s, **changes)  # type: ignore[arg-type]
         self.listener.progress(self._progress)
 
     def watch(self, *, now: bool = False) -> None:

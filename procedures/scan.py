@@ -1,6 +1,5 @@
 """Clause 2.3.4 on an analyzer: sweep a leg, in a narrower bandwidth if the noise calls for one."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from procedures.bands import Band
 from procedures.confirm import examine_line, examine_pulsed
 from procedures.haul import Haul
 from procedures.plan import Leg, Plan
-from procedures.reach import RESERVE_DB, needs, search_rbws_hz
+from procedures.reach import RESERVE_DB, narrower_rbw_hz
 from procedures.reading import tune_notch
 from procedures.run import Run
 from procedures.sweeps import Shot, padded, pieces, sweep, sweep_time_s
@@ -20,25 +19,13 @@ MOST_NARROWING = 100.0  # a piece that needs more time than this many planned on
 
 def _better_rbw_hz(haul: Haul, leg: Leg, shot: Shot, short_db: float) -> float | None:
     """The widest bandwidth that makes up for a floor higher than planned."""
-    situation = haul.plan.situation
-    offered = [
-        rbw for rbw in search_rbws_hz(situation, leg.route, haul.plan.measuring_rbw_hz) if rbw <= shot.rbw_hz
-    ]
-    floors_db = [
-        need.signal_db + 10 * math.log10(rbw)
-        for rbw, need in zip(offered, needs(situation, leg.route, offered), strict=True)
-    ]
-    enough = [
-        rbw
-        for rbw, floor_db in zip(offered, floors_db, strict=True)
-        if floor_db <= floors_db[-1] - short_db - RESERVE_DB
-    ]
+    plan = haul.plan
+    rbw_hz = narrower_rbw_hz(
+        plan.situation, leg.route, plan.measuring_rbw_hz, shot.rbw_hz, short_db + RESERVE_DB
+    )
     planned_s = max(sweep_time_s(shot.setting, shot.span_hz, leg.rbw_hz, shot.pulse), 1.0)
-    if (
-        enough
-        and sweep_time_s(shot.setting, shot.span_hz, enough[-1], shot.pulse) <= MOST_NARROWING * planned_s
-    ):
-        return enough[-1]
+    if rbw_hz and sweep_time_s(shot.setting, shot.span_hz, rbw_hz, shot.pulse) <= MOST_NARROWING * planned_s:
+        return rbw_hz
     return None
 
 

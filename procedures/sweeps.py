@@ -80,6 +80,8 @@ class Shot:
     def tops(self, stretch: slice) -> list[int]:
         """Each point of the stretch that has none higher within two bandwidths."""
         levels_dbm, reach = self.levels_dbm[stretch], math.ceil(2 * self.rbw_hz / self.bin_hz)
+        if max(top := int(levels_dbm.argmax()), len(levels_dbm) - 1 - top) <= reach:
+            return [stretch.start + top]
         edged = np.pad(levels_dbm, reach, constant_values=-np.inf)
         highest = np.lib.stride_tricks.sliding_window_view(edged, 2 * reach + 1).argmax(axis=1)
         return [stretch.start + int(index) for index in np.flatnonzero(highest == reach)]
@@ -226,8 +228,7 @@ def pieces(setting: Setting, whole: Band, rbw_hz: float, pulse: Pulse | None, lo
     if (shape := setting.route.shape("bandpass")) and not shape.tracking:
         widest_hz = min(widest_hz, shape.step_hz)
     count = max(math.ceil((whole[1] - whole[0]) / widest_hz), 1)
-    edges_hz = [float(edge_hz) for edge_hz in np.linspace(*whole, count + 1)]
-    return list(itertools.pairwise(edges_hz))
+    return list(itertools.pairwise(np.linspace(*whole, count + 1).tolist())) if count > 1 else [whole]
 
 
 def padded(window: Band, pad_hz: float, within: Band) -> Band:

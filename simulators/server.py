@@ -74,7 +74,7 @@ class Simulation:
 
     @property
     def cpu_time_s(self) -> float:
-        """The processor time spent simulating, the little that callers of the clock do for it included."""
+        """The processor time spent simulating, with what callers of the clock do for it."""
         with self._lock:
             return self._cpu_time_s
 
@@ -125,12 +125,12 @@ class Simulation:
         for every look at the clock.
         """
         with self._lock:
+            started_s = time.thread_time()
             if self._network is not None:
-                started_s = time.thread_time()
                 self._work(self._network)
-                if threading.current_thread() is not self._thread:
-                    self._cpu_time_s += time.thread_time() - started_s
             yield
+            if threading.current_thread() is not self._thread and not self._busy:
+                self._cpu_time_s += time.thread_time() - started_s
             if self._network is not None and self._pace.speed is not None:
                 self._network.wake_if_sooner()
 

@@ -4,16 +4,19 @@ A write that fails is remembered, never raised here: it may come in the middle o
 """
 
 import contextlib
+import io
 import json
 import os
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic_core
 
 from bench.errors import InputError
-from drivers.roles import Trace
+from drivers.roles import Floats, Trace
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
@@ -21,7 +24,6 @@ TRAFFIC = "traffic.jsonl"
 TRACES = "traces"
 _RESERVE = ".reserve"
 _RESERVE_BYTES = 1 << 20
-_ENCODER = json.JSONEncoder(default=str)
 
 
 class Journal:
@@ -32,9 +34,7 @@ class Journal:
         (folder / TRACES).mkdir()
         # Given up when the disk fills, so that the result can still be written.
         (folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
-        self._files = {
-            name: (folder / name).open("w", encoding="utf-8", newline="\n") for name in (TRAFFIC, JOURNAL)
-        }
+        self._files = {name: (folder / name).open("wb") for name in (TRAFFIC, JOURNAL)}
         for name in self._files:
             self._write(name, {"format": FORMAT})
 
@@ -47,7 +47,7 @@ class Journal:
 
     def _write(self, name: str, entry: Mapping[str, object]) -> None:
         try:
-            self._files[name].write(_ENCODER.encode(entry) + "\n")
+            self._files[name].write(_encoded(entry) + b"\n")
         except OSError as error:
             self.failure = self.failure or error
 
@@ -62,7 +62,7 @@ class Journal:
         self._traces += 1
         name = f"{TRACES}/{self._traces:06d}.npy"
         with self.guarded():
-            np.save(self.folder / name, trace.levels_dbm.astype("<f4"))
+            _save_levels(os.path.join(self.folder, name), trace.levels_dbm)  # noqa: PTH118
         settings = dict(vars(trace.sweep))
         settings["sweep_time_s"] = settings.pop("time_s")
         fields = {"file": name, "route": route, "attenuator_db": attenuator_db, "overload": trace.overload}
@@ -71,10 +71,12 @@ class Journal:
     def flush(self, to_disk: bool = False) -> None:
         """A flush outlives the process; `to_disk` outlives the power too."""
         for file in self._files.values():
-            with self.guarded():
+            try:
                 file.flush()
                 if to_disk:
                     os.fsync(file.fileno())
+            except OSError as error:
+                self.failure = self.failure or error
 
     def close(self) -> None:
         release_reserve(self.folder)
@@ -82,6 +84,27 @@ class Journal:
         for file in self._files.values():
             with self.guarded():
                 file.close()
+
+
+def _encoded(entry: Mapping[str, object]) -> bytes:
+    """In ASCII, so that a line cut short is still text. Pydantic's encoder is several times the quicker."""
+    with contextlib.suppress(ValueError):  # a file's name may not be Unicode
+        if (line := pydantic_core.to_json(entry, fallback=str)).isascii():
+            return line
+    return json.dumps(entry, default=str).encode()
+
+
+@lru_cache(maxsize=256)
+def _npy_header(points: int) -> bytes:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f4", "fortran_order": False, "shape": (points,)})
+    return header.getvalue()
+
+
+def _save_levels(path: str, levels_dbm: Floats) -> None:
+    """As `numpy.save` does, in a third of the calls to the system."""
+    with open(path, "wb") as file:  # noqa: PTH123
+        file.write(_npy_header(len(levels_dbm)) + levels_dbm.astype("<f4").tobytes())
 
 
 def release_reserve(folder: Path) -> None:

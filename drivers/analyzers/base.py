@@ -1,5 +1,6 @@
 """What all analyzers share: refusing an impossible sweep, guarding the input, and judging a trace."""
 
+import bisect
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -104,7 +105,7 @@ class AnalyzerDriver(Driver, ABC):
 
     def vbw_for(self, rbw_hz: float) -> float:
         """Three times the RBW or more, so that the video filter does not lower a pulse."""
-        return next((hz for hz in self.can.rbws_hz if hz >= 3 * rbw_hz), self.widest_vbw_hz)
+        return (*self.can.rbws_hz, self.widest_vbw_hz)[bisect.bisect_left(self.can.rbws_hz, 3 * rbw_hz)]
 
     def confirm_vbw(self, vbw_hz: float, rbw_hz: float) -> None:
         if vbw_hz < rbw_hz:
