@@ -12,7 +12,7 @@ KEYSIGHT = r"^(Keysight|Agilent|Hewlett)[^,]*,\s*"
 ROHDE = r"^Rohde\s*&\s*Schwarz,\s*"
 
 ERROR_QUERY = ":SYST:ERR?"
-_FIELD = re.compile(r'(?:"[^"]*"|[^;"])+')
+_FIELD = re.compile(r'(?:"[^"]*"|[^;"]++)+')
 _ERROR = re.compile(r'([+-]?\d{1,9})\s*,\s*".*"')
 _NOT_FITTED = re.compile(r"^-(113|114|241)\b|option", re.IGNORECASE)
 _QUEUE_DEPTH = 100

@@ -57,8 +57,7 @@ def _resolve(
     if coarse or (locating and (last_rbw_hz > 10 * enough_hz or setting.route.receiver.by_hand)):
         widest_hz = max(last_rbw_hz / 10 if coarse else min(enough_hz, last_rbw_hz / 3), rbw_hz)
         rbw_hz = max(rbw for rbw in (rbw_hz, *setting.route.receiver.analyzer.rbws_hz) if rbw <= widest_hz)
-    shot = sweep(run, setting, window, rbw_hz, None)
-    shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)
+    shot = sweep(run, setting, window, rbw_hz, None).noisier(over_db)
     least_dbm -= shot.setting.attenuator_db - setting.attenuator_db
     lines: list[Response] = []
     for found in shot.stretches_over(np.maximum(noise_threshold_dbm(shot), least_dbm))[:MOST_WINDOWS]:
@@ -136,8 +135,7 @@ def _sweep_again(run: Run, haul: Haul, leg: Leg, shot: Shot, window: Band, over_
     """Whether anything in the window passes the threshold again."""
     rbw_hz, again = _next_rbw_hz(haul, shot, window), False
     for piece in pieces(shot.setting, window, rbw_hz, shot.pulse, 2.0):
-        close = sweep(run, shot.setting, piece, rbw_hz, shot.pulse)
-        close = replace(close, noise_dbm=close.noise_dbm + over_db)
+        close = sweep(run, shot.setting, piece, rbw_hz, shot.pulse).noisier(over_db)
         full_dbm = haul.full_scale_dbm(close.setting, close.frequencies_hz, rbw_hz)
         threshold_dbm = threshold(haul, leg, close, full_dbm)[0]
         again |= bool(close.stretches_over(threshold_dbm))

@@ -35,8 +35,12 @@ def _less_noise_dbm(level_dbm: float, noise_dbm: float) -> float:
     return 10 * math.log10(max(10 ** (level_dbm / 10) - 10 ** (noise_dbm / 10), 10 ** (level_dbm / 10) / 2))
 
 
+def _over_noise_db(shot: Shot) -> float:
+    return det.threshold_db(max(shot.samples, len(shot.levels_dbm)), FALSE_READING)
+
+
 def noise_threshold_dbm(shot: Shot) -> np.ndarray:
-    return shot.noise_dbm + det.threshold_db(max(shot.samples, len(shot.levels_dbm)), FALSE_READING)
+    return shot.noise_dbm + _over_noise_db(shot)
 
 
 def _top_of_line(shot: Shot, index: int) -> tuple[float, float]:
@@ -54,7 +58,7 @@ def line_response(shot: Shot, index: int) -> Response:
     level_dbm, noise_dbm = float(shot.levels_dbm[index]), float(shot.noise_dbm[index])
     at_hz = float(shot.frequencies_hz[index])
     error_hz = shot.bin_hz / 2 + shot.rbw_hz / 2 + _hand_error_hz(shot, at_hz)
-    if level_dbm <= noise_threshold_dbm(shot)[index]:
+    if level_dbm <= noise_dbm + _over_noise_db(shot):
         middle_hz = float(shot.frequencies_hz.mean())
         return Response(
             shot.setting, middle_hz, level_dbm, shot.span_hz / 2, shot.rbw_hz, shot.at_s, found=False

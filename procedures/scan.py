@@ -1,7 +1,5 @@
 """Clause 2.3.4 on an analyzer: sweep a leg, in a narrower bandwidth if the noise calls for one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from procedures.bands import Band
@@ -42,7 +40,7 @@ def sweep_piece(run: Run, plan: Plan, leg: Leg, piece: Band, rbw_hz: float) -> S
 
 def examine(run: Run, haul: Haul, leg: Leg, piece: Band, shot: Shot, longest_s: float) -> None:
     over_db = noise_over_plan_db(haul, shot)
-    shot = replace(shot, noise_dbm=shot.noise_dbm + over_db)
+    shot = shot.noisier(over_db)
     full_dbm = haul.full_scale_dbm(shot.setting, shot.frequencies_hz, shot.rbw_hz)
     threshold_dbm, reached_db = threshold(haul, leg, shot, full_dbm)
     short_db = reached_db - leg.sensitivity_db

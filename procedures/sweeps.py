@@ -64,9 +64,13 @@ class Shot:
         """Each point against the median that the expected noise would give."""
         return self.levels_dbm - self.noise_dbm - det.median_peak_db(self.samples / len(self.levels_dbm))
 
+    def noisier(self, over_db: float | Floats) -> "Shot":
+        return Shot(self.setting, self.trace, self.pulse, self.noise_dbm + over_db, self.at_s)
+
     def stretches_over(self, threshold_dbm: Floats) -> list[slice]:
-        over = np.concatenate([[False], self.levels_dbm > threshold_dbm, [False]])
-        changes = np.flatnonzero(over[1:] != over[:-1])
+        over = np.zeros(len(self.levels_dbm) + 2, dtype=bool)
+        over[1:-1] = self.levels_dbm > threshold_dbm
+        changes = (over[1:] != over[:-1]).nonzero()[0].tolist()
         return [slice(first, last) for first, last in zip(changes[::2], changes[1::2], strict=True)]
 
     def top(self, stretch: slice = slice(0, None)) -> int:

@@ -1,6 +1,7 @@
 """What a point of a search trace must reach to be a candidate, and the sensitivity that this gives."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -28,15 +29,18 @@ def noise_over_plan_db(haul: Haul, shot: Shot) -> Floats:
     independent = min(len(excess_db), shot.span_hz / shot.rbw_hz)
     if independent < 10:
         return np.zeros(count)
-    blocks = np.array_split(excess_db, max(int(independent // BLOCK_POINTS), 1))
-    medians_db = np.array([np.partition(block, len(block) // 2)[len(block) // 2] for block in blocks])
+    # Blocks of one length, which overlap by a point where the trace does not divide evenly.
+    blocks = max(int(independent // BLOCK_POINTS), 1)
+    edges, length = np.arange(blocks + 1) * len(excess_db) // blocks, -(-len(excess_db) // blocks)
+    rows = np.minimum(edges[:-1], len(excess_db) - length)[:, None] + np.arange(length)
+    medians_db = np.partition(excess_db[rows], length // 2, axis=1)[:, length // 2]
     doubt_db = 2 * 6.3 / math.sqrt(independent) / (1 + math.log(max(shot.samples / count, 1.0)))
     if pulse:
         return np.full(
             count, max(medians_db.min() - doubt_db, 0.0) if independent > 2 * BLOCK_POINTS else 0.0
         )
-    overall_db = max(float(np.median(medians_db)) - doubt_db, 0.0)
-    return np.repeat(np.maximum(overall_db, medians_db - BLOCK_SLACK_DB), [len(block) for block in blocks])
+    overall_db = max(statistics.median(medians_db.tolist()) - doubt_db, 0.0)
+    return np.repeat(np.maximum(overall_db, medians_db - BLOCK_SLACK_DB), edges[1:] - edges[:-1])
 
 
 def searched(leg: Leg, shot: Shot) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 from simulators.dialects import build
 from simulators.faults import Faults
@@ -15,6 +14,7 @@ from simulators.session import Pace, Station
 from simulators.spec import Setup
 
 State = dict[str, Any]
+T = TypeVar("T")
 
 
 class Simulation:
@@ -69,8 +69,7 @@ class Simulation:
     @property
     def events(self) -> list[tuple[float, str, str]]:
         """(time_s, instrument, "on" or "off") for each change of a supply's or a generator's output."""
-        with self._caught_up():
-            return list(self._world.events)
+        return self._caught_up(self._world.events.copy)
 
     @property
     def cpu_time_s(self) -> float:
@@ -79,17 +78,14 @@ class Simulation:
             return self._cpu_time_s
 
     def state(self) -> State:
-        with self._caught_up():
-            return self._state()
+        return self._caught_up(self._state)
 
     def truth(self, operating_hz: float) -> Truth:
-        with self._caught_up():
-            return self._world.tube.truth(operating_hz)
+        return self._caught_up(lambda: self._world.tube.truth(operating_hz))
 
     def tune(self, frequency_hz: float) -> None:
         """An operator tunes an oscillator by hand."""
-        with self._caught_up():
-            self._world.tune(frequency_hz)
+        self._caught_up(lambda: self._world.tune(frequency_hz))
 
     def _serving(self) -> Network:
         if self._network is None:
@@ -117,9 +113,8 @@ class Simulation:
             self._announced = outputs
             self._on_change(self._state())
 
-    @contextmanager
-    def _caught_up(self) -> Iterator[None]:
-        """Holds the bench still, with all input already sent dealt with.
+    def _caught_up(self, act: Callable[[], T]) -> T:
+        """Acts on the bench while it is held still, with all input already sent dealt with.
 
         The caller does that work itself: handing it to the server's thread would cost two thread switches
         for every look at the clock.
@@ -128,11 +123,12 @@ class Simulation:
             started_s = time.thread_time()
             if self._network is not None:
                 self._work(self._network)
-            yield
-            if threading.current_thread() is not self._thread and not self._busy:
-                self._cpu_time_s += time.thread_time() - started_s
+            result = act()
             if self._network is not None and self._pace.speed is not None:
                 self._network.wake_if_sooner()
+            if not self._busy:  # else on_change is looking, in time that is being counted
+                self._cpu_time_s += time.thread_time() - started_s
+            return result
 
     def _work(self, network: Network) -> None:
         if self._busy or self._failure is not None:  # busy: on_change has looked at the simulation
@@ -164,17 +160,15 @@ class Simulation:
 
 
 class Clock:
-    def __init__(self, caught_up: Callable[[], Any], pace: Pace) -> None:
+    def __init__(self, caught_up: Callable[[Callable[[], Any]], Any], pace: Pace) -> None:
         self._caught_up = caught_up
         self._pace = pace
 
     def now(self) -> float:
-        with self._caught_up():
-            return self._pace.time.now_s
+        return float(self._caught_up(lambda: self._pace.time.now_s))
 
     def sleep(self, seconds: float) -> None:
         if self._pace.speed is not None:
             time.sleep(max(seconds, 0.0) / self._pace.speed)
             return
-        with self._caught_up():
-            self._pace.time.advance_to(self._pace.time.now_s + seconds)
+        self._caught_up(lambda: self._pace.time.advance_to(self._pace.time.now_s + seconds))

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -84,8 +83,7 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
             longer = f":SWE:TIME {digits(round_up(sweep.time_s * 1.1, 3))}"  # it rounded down
             time_s, duration_s = self.ask(longer, _TIME, self.duration_query)
         self._held, self._duration_s = wanted, self.number(duration_s)
-        held = Sweep(start, stop, rbw, round(points), attenuation, reference, fft)
-        return replace(held, time_s=self.number(time_s))
+        return Sweep(start, stop, rbw, round(points), attenuation, reference, fft, self.number(time_s))
 
     def acquire(self, sweep: Sweep) -> tuple[Floats, bool]:
         # *CLS drops an overload latched before this sweep. Single sweep is the mark that a restart erases.
