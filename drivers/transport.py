@@ -2,6 +2,7 @@
 
 PyVISA is used for plain reads and writes only. Replies are framed here, because its own block
 reader takes `#0` for an empty trace and slows a hundredfold on data that hold line feeds.
+On PyVISA-py's raw sockets, replies are taken from the socket itself.
 """
 
 import re
@@ -21,6 +22,7 @@ from drivers.link import Endings, Line, Link, Port, PortError, Tap
 Pulse = Callable[[float], None]
 
 _CHUNK_BYTES = 1 << 18
+_SOCKET_BYTES = 100_000  # a 20,001-point trace, and too little for the allocator to map pages for
 _MAX_REPLY_BYTES = 1 << 24  # ten times the longest trace as text
 _BLOCK_START = re.compile(rb'[^"#\n]*#')
 # VXI-11 waits a second beyond its time-out; it and HiSLIP take up to five to connect or close.
@@ -83,7 +85,6 @@ class VisaPort:
         self._overrun_s = 0.0 if self._kind in ("socket", "serial") else _OVERRUN_S
         self._resource: Any = None
         self._socket: socket.socket | None = None  # PyVISA-py's own, where it can be reached
-        self._peeked = bytearray()
         self._buffer = bytearray()
         self._attributes: dict[str, object] = {}
         self._timeout_s = 0.0
@@ -174,7 +175,7 @@ class VisaPort:
                 self._resource.set_visa_attribute(attribute, True)
         session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
         raw = getattr(session, "interface", None)
-        if not isinstance(raw, socket.socket) or not hasattr(session, "max_recv_size"):
+        if not isinstance(raw, socket.socket):
             return
         # PyVISA-py opens a refused port without complaint, and cannot switch Nagle's 40 ms delay off.
         try:
@@ -183,8 +184,6 @@ class VisaPort:
             raise PortError("the connection was refused") from None
         with suppress(OSError):
             raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        session.max_recv_size = _CHUNK_BYTES
-        self._peeked = self._peeked or bytearray(_CHUNK_BYTES)
         self._socket = raw
 
     def _set(self, attribute: str, value: object) -> None:
@@ -206,18 +205,18 @@ class VisaPort:
         if len(self._buffer) > _MAX_REPLY_BYTES:
             raise PortError("the reply never ends")
         if self._socket:
-            # Asking only for what has arrived makes the time-out a deadline, and shows a closed
+            # Taking what has arrived makes the time-out a deadline, and shows a closed
             # peer at once, where PyVISA-py would spin until the time-out.
             if not select.select([self._socket], [], [], max(left_s, 0.0))[0]:
                 raise TimeoutError
-            count = self._socket.recv_into(self._peeked, 0, socket.MSG_PEEK)
-            if not count:
+            if not (data := self._socket.recv(_SOCKET_BYTES)):
                 raise PortError("the instrument closed the connection")
-        elif left_s <= 0:
+            self._buffer += data
+            return False
+        if left_s <= 0:
             raise TimeoutError
-        else:
-            self._set("timeout", self._timeout_ms)
-            self._set("read_termination", ending)
+        self._set("timeout", self._timeout_ms)
+        self._set("read_termination", ending)
         with self._resource.ignore_warning(0x3FFF0006, 0x3FFF007D):  # count reached; device not present
             data, status = self._resource.visalib.read(self._resource.session, min(count, _CHUNK_BYTES))
         self._buffer += data

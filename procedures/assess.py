@@ -116,7 +116,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
         return None
     responses = sorted(responses, key=lambda response: response.setting.route.channel or 0)
     readings = [
-        reading_of(replace(r, frequency_hz=r.frequency_hz if r.found else best.frequency_hz), run.method)
+        reading_of(r if r.found else replace(r, frequency_hz=best.frequency_hz), run.method)
         for r in responses
     ]
     level = spur_level(run.method, work.reference, readings)
