@@ -109,7 +109,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     if best is None:
         _nothing_there(work, measured)
         return None
-    if work.level_db([best]) <= measured.candidate.lobes_db(best):
+    if all(work.level_db([r]) <= measured.candidate.lobes_db(r) for r in measured.responses if r.found):
         work.reject(measured, work.level_db([best]), "side-lobe", say("A side lobe of a stronger signal."))
         return None
     if not (responses := _less_ambient(work, measured, best)):

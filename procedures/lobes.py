@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from drivers.roles import Floats
 from procedures import bands
 from procedures import detection as det
 from procedures.haul import Haul, Sighting
+from procedures.lanes import LaneName
 from procedures.messages import band, db, hz, say
 from procedures.records import Finding, Rejected
 from procedures.response import Response
@@ -18,6 +19,7 @@ from procedures.sweeps import Shot
 from procedures.tube import Pulse
 
 ENVELOPE_SLACK_DB = 4.0
+SWEPT_APART_S = 0.2  # two neighbours in one trace
 MIRROR_DB = 6.0
 ALONE_DB = 5.0
 SHORT_PULSE_GAIN_DB = 14.0  # a spur's pulse may be five times shorter than the carrier's
@@ -82,6 +84,7 @@ class _Parent:
     level_db: float
     width_s: float
     own: list[Sighting] = field(default_factory=list)  # empty for a carrier
+    tops: dict[LaneName, Sighting] = field(default_factory=dict)  # the strongest of those on each port
     lobes: list[Sighting] = field(default_factory=list)
 
 
@@ -91,12 +94,28 @@ def _pulse_width_s(pulse: Pulse, sighting: Sighting) -> float:
     return 0.8 * min(pulse.width_s, 1.2 / own_hz)
 
 
-def _envelope_db(parent: _Parent, response: Response, rise_s: float, moved_hz: float) -> float:
-    offset_hz = max(abs(response.frequency_hz - parent.frequency_hz) - moved_hz, 0.0)
-    level_db = parent.level_db
-    if parent.own and response.setting.route.lane is None:
-        # Just across the regions' boundary the coupler sees all channels at once.
-        level_db += 10 * math.log10(parent.own[0].response.setting.route.channels)
+@dataclass(frozen=True)
+class _Drift:
+    relative: float = 0.0  # over the whole search
+    per_s: float = math.inf
+
+    def hz(self, one: Response, other: Response | None = None) -> float:
+        """How far two signals may have moved apart between these responses."""
+        between = self.per_s * (abs(one.at_s - other.at_s) + SWEPT_APART_S) if other else math.inf
+        return min(self.relative, between) * one.frequency_hz
+
+
+def _envelope_db(parent: _Parent, response: Response, rise_s: float, drift: _Drift) -> float:
+    """Reckoned from the parent's top on the same port if it was seen there, as channels share it unevenly."""
+    lane = response.setting.route.lane
+    if top := parent.tops.get(lane):
+        at_hz, level_db, moved_hz = top.response.frequency_hz, top.level_db, drift.hz(response, top.response)
+    else:
+        at_hz, level_db, moved_hz = parent.frequency_hz, parent.level_db, drift.hz(response)
+        if parent.own and lane is None:
+            # Just across the regions' boundary the coupler sees all channels at once.
+            level_db += 10 * math.log10(parent.own[0].response.setting.route.channels)
+    offset_hz = max(abs(response.frequency_hz - at_hz) - moved_hz, 0.0)
     return (
         level_db + det.side_lobes_db(offset_hz, parent.width_s, rise_s, response.rbw_hz) + ENVELOPE_SLACK_DB
     )
@@ -115,7 +134,7 @@ def more_than_lobes(
 
     def lobes_db(point: Response) -> float:
         # A spur may have been met off its top.
-        highest_db = max(_envelope_db(parent, point, pulse.rise_s, 0.0) for parent in parents)
+        highest_db = max(_envelope_db(parent, point, pulse.rise_s, _Drift()) for parent in parents)
         return highest_db - det.scallop_db(pulse, shot.rbw_hz)
 
     found = []
@@ -140,46 +159,65 @@ def _mirrored(parent: _Parent, sighting: Sighting, everything: Sequence[Sighting
     )
 
 
-def sort_out(haul: Haul, relative_drift: float) -> list[tuple[list[Sighting], Envelope]]:
+def _lobe_of(parents: Sequence[_Parent], sighting: Sighting, haul: Haul, drift: _Drift) -> _Parent | None:
+    pulse, response = haul.plan.situation.tube.pulse, sighting.response
+    assert pulse is not None
+    for parent in sorted(parents, key=lambda p: -_envelope_db(p, response, pulse.rise_s, drift)):
+        if sighting.side_lobe or sighting.level_db <= _envelope_db(parent, response, pulse.rise_s, drift):
+            return parent
+        # No pulse has higher lobes than one with no rise time at all.
+        possible = not sighting.alone and sighting.level_db <= _envelope_db(parent, response, 0.0, drift)
+        if possible and _mirrored(parent, sighting, haul.sightings, drift.hz(response)):
+            return parent
+    return None
+
+
+def _new_parent(
+    stronger: Sequence[_Parent], ranked: Sequence[Sighting], haul: Haul, drift: _Drift
+) -> _Parent:
+    """Of the first sighting, with all in its main lobe that are not lobes of a stronger signal."""
+    pulse, (top, *rest) = haul.plan.situation.tube.pulse, ranked
+    assert pulse is not None
+    parent = _Parent(top.response.frequency_hz, top.level_db, _pulse_width_s(pulse, top))
+    main_lobe_hz = max(0.7 / parent.width_s, top.response.rbw_hz) + drift.hz(top.response)
+    near = [each for each in rest if abs(each.response.frequency_hz - parent.frequency_hz) <= main_lobe_hz]
+    parent.own = [top, *(each for each in near if not _lobe_of(stronger, each, haul, drift))]
+    parent.tops = {each.response.setting.route.lane: each for each in reversed(parent.own)}
+    return parent
+
+
+def sort_out(
+    haul: Haul, relative_drift: float, drift_per_s: float = math.inf
+) -> list[tuple[list[Sighting], Envelope]]:
     """The sightings of each spur, strongest first, and how high the lobes of stronger signals can be.
 
     Side lobes go to the haul's rejected candidates.
     """
-    situation = haul.plan.situation
+    situation, drift = haul.plan.situation, _Drift(relative_drift, drift_per_s)
     pulse = situation.tube.pulse
     assert pulse is not None
     parents = [_Parent(carrier_hz, 0.0, pulse.width_s) for carrier_hz in situation.carriers_hz]
-    for sighting in sorted(haul.sightings, key=lambda sighting: -sighting.level_db):
-        at_hz = sighting.response.frequency_hz
-        moved_hz = relative_drift * at_hz
-        if sighting.side_lobe:
-            max(
-                parents, key=lambda p: _envelope_db(p, sighting.response, pulse.rise_s, moved_hz)
-            ).lobes.append(sighting)
+    ranked = sorted(haul.sightings, key=lambda sighting: -sighting.level_db)
+    taken: set[int] = set()
+    for place, sighting in enumerate(ranked):
+        if id(sighting) in taken:
             continue
-        # No pulse has higher lobes than one with no rise time at all.
-        suspects = [
-            p for p in parents if sighting.level_db <= _envelope_db(p, sighting.response, 0.0, moved_hz)
-        ]
-        suspects.sort(key=lambda p: -_envelope_db(p, sighting.response, pulse.rise_s, moved_hz))
-        for parent in suspects:
-            main_lobe_hz = max(0.7 / parent.width_s, sighting.response.rbw_hz) + moved_hz
-            if parent.own and abs(at_hz - parent.frequency_hz) <= main_lobe_hz:
-                parent.own.append(sighting)
-                break
-            if sighting.level_db <= _envelope_db(parent, sighting.response, pulse.rise_s, moved_hz) or (
-                not sighting.alone and _mirrored(parent, sighting, haul.sightings, moved_hz)
-            ):
-                parent.lobes.append(sighting)
-                break
+        if parent := _lobe_of(parents, sighting, haul, drift):
+            parent.lobes.append(sighting)
         else:
-            parents.append(_Parent(at_hz, sighting.level_db, _pulse_width_s(pulse, sighting), [sighting]))
+            rest = [each for each in ranked[place:] if id(each) not in taken]
+            parents.append(_new_parent(parents, rest, haul, drift))
+            taken.update(map(id, parents[-1].own))
     for parent in parents:
         _report_lobes(haul, parent)
 
-    def envelope(stronger: int, response: Response) -> float:
-        moved_hz = relative_drift * response.frequency_hz
-        return max(_envelope_db(parent, response, pulse.rise_s, moved_hz) for parent in parents[:stronger])
+    def envelope(place: int, response: Response) -> float:
+        # The search met it and the lobes together, so drift since then does not move it among them.
+        if top := parents[place].tops.get(response.setting.route.lane):
+            low_hz, high_hz = bands.around(response.frequency_hz, drift.hz(response, top.response))
+            then_hz = min(max(top.response.frequency_hz, low_hz), high_hz)
+            response = replace(response, frequency_hz=then_hz, at_s=top.response.at_s)
+        return max(_envelope_db(parent, response, pulse.rise_s, drift) for parent in parents[:place])
 
     return [(parent.own, partial(envelope, place)) for place, parent in enumerate(parents) if parent.own]
 

@@ -27,6 +27,7 @@ HARMLESS_DB = 15.0
 TEST_STEP_DB = 10.0
 SAME_LEVEL_DB = 0.4
 LOST_DB = 4.0
+CLEAR_OF_LOBES_DB = 20.0
 
 
 @dataclass
@@ -116,16 +117,18 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
 
 def _window(run: Run, measured: Measured) -> Band:
     candidate = measured.candidate
-    if latest := max(
+    latest = max(
         (each for each in measured.responses if each.found), key=lambda each: each.at_s, default=None
-    ):
+    )
+    # Among a stronger signal's lobes, a reading in a channel where they prevail is no guide to the next.
+    if latest and candidate.lobes_db(latest) < candidate.sightings[0].level_db - CLEAR_OF_LOBES_DB:
         close = whereabouts(run, latest)
         return (
             bands.overlap(close, bands.around(latest.frequency_hz, latest.error_hz + candidate.moved_hz))
             or close
         )
     response = candidate.sightings[0].response
-    return bands.around(response.frequency_hz, response.error_hz + candidate.moved_hz)
+    return bands.around(response.frequency_hz, min(response.error_hz + candidate.moved_hz, candidate.room_hz))
 
 
 def _wide_gain_db(run: Run, plan: Plan, response: Response) -> float:
@@ -178,9 +181,8 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option, null:
             # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.
             middle_hz = sum(window) / 2
             clear_hz = min(abs(middle_hz - at_hz) / 2 for at_hz in (0.0, *plan.situation.carriers_hz))
-            response = read(
-                run, plan, setting, bands.around(middle_hz, min(10 * (window[1] - window[0]), clear_hz))
-            )
+            half_hz = min(10 * (window[1] - window[0]), clear_hz, measured.candidate.room_hz)
+            response = read(run, plan, setting, bands.around(middle_hz, half_hz))
             if _is_lost(found, measured, seen[0], response):
                 found.haul.findings.append(unmeasured(seen[0].response.frequency_hz, seen[0].level_db))
         if response.line_dbm > sightings[0].response.line_dbm - 10:

@@ -23,6 +23,7 @@ class Candidate:
     sightings: tuple[Sighting, ...]  # strongest first
     moved_hz: float  # how far it may have drifted since
     lobes_db: lobes.Envelope  # if it measures no higher, it is a side lobe that noise had lifted
+    room_hz: float  # looked for further off than this, a stronger signal would be read in its place
 
     @property
     def frequency_hz(self) -> float:
@@ -87,13 +88,23 @@ def _same_lines(haul: Haul, relative_drift: float, rate: float) -> list[list[Sig
     return [sorted(group, key=lambda sighting: -sighting.level_db) for group in groups]
 
 
+def _room_hz(plan: Plan, sighting: Sighting, tops: Sequence[Sighting]) -> float:
+    """A third of the way to the nearest stronger pulse, less the main lobe that a reading sweeps anyway."""
+    pulse, at_hz = plan.situation.tube.pulse, sighting.response.frequency_hz
+    if pulse is None:
+        return math.inf
+    stronger_hz = [top.response.frequency_hz for top in tops if top.level_db > sighting.level_db]
+    nearest_hz = min(abs(at_hz - other_hz) for other_hz in (*plan.situation.carriers_hz, *stronger_hz))
+    return max(nearest_hz / 3 - 0.6 / pulse.width_s, 0.0)
+
+
 def candidates_of(haul: Haul, relative_drift: float, drift_per_s: float) -> tuple[Candidate, ...]:
     plan = haul.plan
     if plan.situation.tube.pulse:
-        groups = lobes.sort_out(haul, relative_drift)
+        groups = lobes.sort_out(haul, relative_drift, drift_per_s)
     else:
         groups = [(group, lobes.no_lobes) for group in _same_lines(haul, relative_drift, drift_per_s)]
-    candidates = []
+    candidates, tops = [], [group[0] for group, _ in groups]
     for group, lobes_db in groups:
         response = group[0].response
         moved_hz = relative_drift * response.frequency_hz
@@ -105,7 +116,7 @@ def candidates_of(haul: Haul, relative_drift: float, drift_per_s: float) -> tupl
                 Rejected(response.frequency_hz, group[0].level_db, "out-of-range", message, route)
             )
         else:
-            candidates.append(Candidate(tuple(group), moved_hz, lobes_db))
+            candidates.append(Candidate(tuple(group), moved_hz, lobes_db, _room_hz(plan, group[0], tops)))
     return tuple(sorted(candidates, key=lambda candidate: candidate.frequency_hz))
 
 

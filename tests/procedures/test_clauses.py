@@ -133,3 +133,12 @@ def test_a_null_on_a_generators_carrier_takes_one_sweep(trial):
     sweeps = [event for event in after(done, "3.3.3") if event["event"] == "trace"]
     assert len(sweeps) - sum(event["event"] == "trace" for event in after(done, "3.3.6")) == 1
     assert levels(done) == approx([-40], abs=0.7)
+
+
+@pytest.mark.parametrize("off_db", [-1.2, 1.2])
+def test_a_short_search_is_amended_for_the_measured_power_and_swept_once(trial, off_db):
+    done = trial(case_of("module", spur("3.05 GHz", -70), carrier={"power": f"{off_db} dB"}))
+    wide = [e for e in after(done, "2.3.4") if e["event"] == "trace" and e["sweep"].rbw_hz > 50e3]
+    assert [event["route"] for event in wide] == ["direct", "notch"]
+    assert (done.result.verdict, levels(done)) == ("pass", approx([-70], abs=0.7))
+    assert done.result.sensitivity_db <= -70

@@ -87,3 +87,14 @@ def test_plain_side_lobes_are_swept_only_in_a_wider_bandwidth_and_still_reported
     assert max(sweep.stop_hz - sweep.start_hz for sweep in fine) < 40e6
     assert levels(done) == approx([-35, -41], abs=1.0)
     assert {round(each.frequency_hz, -9) for each in rejected(done, "side-lobe")} == {9e9, 19e9}
+
+
+@pytest.mark.parametrize("method", ["ratio", "null"])
+@pytest.mark.parametrize(("offset_mhz", "level_db"), [(-3.7, -48), (7.7, -56)])
+def test_a_spur_among_a_harmonics_lobes_is_judged_channel_by_channel(trial, method, offset_mhz, level_db):
+    beside = spur(f"{18820 + offset_mhz} MHz", level_db, channels=[1, 2, 2])
+    case = case_of("magnetron", spur(2, -38, channels=[6, 1, 1]), beside, method=method)
+    case.tube["range"] = ["18.5 GHz", "19 GHz"]
+    done = trial(case)
+    assert sorted(levels(done)) == approx([level_db, -38], abs=1.5)
+    assert done.result.verdict == "fail"

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bench.store.folder import load_result
-from bench.store.journal import read_lines
+from bench.store.journal import Journal, read_lines
 from benchmarks.trial import Case
 from tests.procedures.cases import case_of, spur
 from tests.run.files import arguments, run_folder
@@ -246,3 +246,16 @@ def test_a_crash_never_exits_1(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("bench.terminal.run.prepare", lambda request: 1 / 0)
     assert run_command(["demo", "--store", str(tmp_path)]) == 4
     assert "Traceback" not in capsys.readouterr().err
+
+
+def test_the_journal_stays_plain_ascii_whatever_it_is_told(tmp_path):
+    journal = Journal(tmp_path)
+    told = {"name": "Анод \udcff", "power_w": float("inf"), "file": tmp_path, "terms": [{"sigma_db": 1e-7}]}
+    for key, value in told.items():
+        journal.event(0.0, "note", {key: value})
+    journal.close()
+    assert (tmp_path / "journal.jsonl").read_bytes().isascii()
+    entries = list(read_lines(tmp_path / "journal.jsonl"))
+    assert {key: entry[key] for key, entry in zip(told, entries, strict=True)} == told | {
+        "file": str(tmp_path)
+    }

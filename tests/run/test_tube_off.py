@@ -5,12 +5,12 @@ import json
 import os
 import signal
 
-import numpy as np
 import pytest
 
 from bench.run.connect import create_drivers
 from bench.run.locks import locked
 from bench.setup.bench_file import load_bench
+from bench.store import journal
 from bench.store.folder import load_result
 from benchmarks.served import served, wait_for
 from benchmarks.trial import Case, run_trial
@@ -115,7 +115,7 @@ def test_off_that_cannot_be_confirmed_is_said_loudly(bench):
 
 
 def test_a_full_disk(spurbench, tmp_path, monkeypatch):
-    real, calls = np.save, []
+    real, calls = journal._save_levels, []
 
     def save(*arguments):
         calls.append(arguments)
@@ -123,7 +123,7 @@ def test_a_full_disk(spurbench, tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         real(*arguments)
 
-    monkeypatch.setattr(np, "save", save)
+    monkeypatch.setattr(journal, "_save_levels", save)
     status, result, _ = spurbench(*arguments(Case.of("module"), tmp_path, "--dry-run", "--json"))
     assert (status, result["tube_state"], len(calls)) == (4, "off", 13)
     assert "No space left" in result["reasons"][0]
