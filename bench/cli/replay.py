@@ -30,10 +30,18 @@ def command(
     replayed = replay(find_run(store, run), trust_drivers)
     if as_json:
         comparison = {"same": replayed.same, "differences": replayed.differences}
+        if replayed.from_readings:
+            comparison["from_readings"] = True
         common.print_json({**json.loads(to_json(replayed.result)), "replay": comparison})
     else:
         show_result(replayed.result)
     out = console(stderr=as_json)
+    if replayed.from_readings:
+        remark = (
+            f"The run was made by {replayed.result.software}, whose commands this version cannot follow. "
+            "Its traffic was not replayed; levels and verdict were worked out again from its readings."
+        )
+        out.print(plain(remark), soft_wrap=True)
     if replayed.same:
         extent = " It was interrupted, and is replayed as far as its last reading." * replayed.interrupted
         out.print(plain(f"The replay reached the same result as the run.{extent}", "bold"), soft_wrap=True)

@@ -19,6 +19,7 @@ from bench.run.execute import starting_result
 from bench.run.prepare import Prepared, examine
 from bench.run.request import RunRequest
 from bench.run.signals import Stopped
+from bench.service.rework import reworked
 from bench.service.stored import StoredRun, load_stored
 from bench.store.journal import TRAFFIC
 from bench.store.result import Result, to_json
@@ -40,6 +41,7 @@ class Replayed:
     result: Result
     differences: tuple[str, ...]
     interrupted: bool  # from outside, so its switching off was not replayed
+    from_readings: bool = False  # its traffic could not be followed
 
     @property
     def same(self) -> bool:
@@ -216,6 +218,10 @@ def replay(folder: Path, trust_drivers: bool = False) -> Replayed:
         damage=then.damage,
     )
     now = result_so_far(prepared, base, state, aborts)
+    if differences and then.software != now.software:
+        # Another version searches with other commands.
+        now = reworked(then, prepared.pairing.tube)
+        return Replayed(now, tuple(_differences(then, now))[:MOST_DIFFERENCES], False, from_readings=True)
     if outside:
         now = replace(now, tube_state=then.tube_state, tube_on_time_s=then.tube_on_time_s)
     differences += _differences(then, now)
