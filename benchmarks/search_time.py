@@ -15,7 +15,7 @@ import numpy as np
 
 from bench.cli.common import Example
 from benchmarks.bound import lower_bound_s
-from benchmarks.processor import controller_cpu_s
+from benchmarks.processor import timed_run
 from benchmarks.random_tubes import METHODS
 from benchmarks.trial import Case, run_trial
 
@@ -33,7 +33,7 @@ def times_of(example: str, method: str, seed: int) -> Times:
     with tempfile.TemporaryDirectory() as folder:
         adaptive = run_trial(Case.of(example, method=method, seed=seed), Path(folder))
         fixed = run_trial(Case.of(example, method=method, seed=seed, search="fixed"), Path(folder))
-        cpu_s = controller_cpu_s(Case.of(example, method=method, seed=seed), Path(folder))
+        cpu_s, _ = timed_run(Case.of(example, method=method, seed=seed).write(Path(folder)))
     assert adaptive.result.verdict == fixed.result.verdict, (example, method, seed)
     return Times(
         adaptive.result.measuring_time_s,
