@@ -9,9 +9,9 @@ from procedures import bands, lobes
 from procedures import detection as det
 from procedures.bands import Band
 from procedures.haul import Haul, Sighting, unmeasured
+from procedures.legs import Leg
 from procedures.messages import say
 from procedures.options import Setting
-from procedures.plan import Leg
 from procedures.reading import (
     GOOD_SCATTER_DB,
     line_response,

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from procedures import bands
 from procedures import detection as det
 from procedures.calibration import survey_plan
+from procedures.legs import moves
 from procedures.options import Option, Setting
-from procedures.plan import Plan, moves, plan_search
+from procedures.plan import Plan, plan_search
 from procedures.reading import ZOOM_S
 from procedures.records import Search
 from procedures.run import WATCH_PERIOD_S

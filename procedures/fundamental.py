@@ -52,6 +52,12 @@ class Fundamental:
     def frequency_hz(self) -> float:
         return self.plan.situation.fundamental_hz
 
+    @property
+    def least_setting(self) -> Setting:
+        """The least attenuation that the carrier may be read with."""
+        setting = self.carrier.setting
+        return _setting(self.plan, setting.route) if setting.at_null else setting
+
 
 def _power_dbm(plan: Plan, response: Response) -> float:
     """In the line. An analyzer shows less than a pulse's power."""
@@ -281,7 +287,7 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     )
     carrier = seen = _first_look(run, plan, routes, monitor)
     plan = replace(plan, situation=run.situation(seen.frequency_hz, _power_dbm(plan, seen)))
-    setting = _setting(plan, routes.finder) if seen.setting.reference_dbm is None else seen.setting
+    setting = seen.setting if seen.setting.at_null else _setting(plan, routes.finder)
     if (
         seen.rbw_hz != plan.measuring_rbw_hz
         or seen.setting != setting
@@ -315,16 +321,18 @@ def read_again(run: Run, fundamental: Fundamental) -> Response:
     near = half_hz < 100 * first.rbw_hz if not run.tube.pulse else half_hz < 5 * first.rbw_hz
     near |= first.setting.route.receiver.by_hand and bool(run.tube.drive)
     again = read(run, plan, first.setting, window) if near else None
-    if again is None or not again.found or again.level_dbm < first.level_dbm - STEADY_DB / 2:
-        seen = _strongest(run, plan, first.setting, window) if again is None else None
+    if (
+        again is None
+        or not again.found
+        or again.level_dbm < first.level_dbm - STEADY_DB / 2 - 3 * first.scatter_db
+    ):
+        setting = fundamental.least_setting  # a wide bandwidth would show only noise at a null
+        seen = _strongest(run, plan, setting, window) if again is None else None
         if seen is None or _power_dbm(plan, seen) < _power_dbm(plan, first) - GONE_DB / 2:
             seen = _strongest(
-                run,
-                plan,
-                first.setting,
-                _windows(run, fundamental.routes, fundamental.point.nominal_hz)[-1],
+                run, plan, setting, _windows(run, fundamental.routes, fundamental.point.nominal_hz)[-1]
             )
-        again = close_in(run, plan, first.setting, seen)
+        again = close_in(run, plan, setting, seen)
     if not again.found or again.line_dbm < first.line_dbm - GONE_DB:
         raise carrier_lost(first.frequency_hz)
     run.saw_carrier(again)

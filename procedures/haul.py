@@ -9,9 +9,10 @@ from drivers.roles import Floats
 from procedures import bands
 from procedures import detection as det
 from procedures.bands import Band
+from procedures.legs import Leg
 from procedures.messages import db, hz, say
 from procedures.options import Setting
-from procedures.plan import Leg, Plan
+from procedures.plan import Plan
 from procedures.records import Covered, Finding, Rejected, Spectrum
 from procedures.response import Response
 

@@ -10,10 +10,11 @@ from procedures import detection as det
 from procedures.bands import Band
 from procedures.confirm import SAME_LINE_DB
 from procedures.haul import Sighting, unmeasured
+from procedures.legs import moves
 from procedures.messages import Message
 from procedures.nulling import Null
 from procedures.options import Option, Setting
-from procedures.plan import Plan, moves
+from procedures.plan import Plan
 from procedures.reading import GOOD_SCATTER_DB, read, steadied, whereabouts
 from procedures.response import Response, journal_entry
 from procedures.run import Run
@@ -164,29 +165,44 @@ def _goes_straight_to_null(found: Found, option: Option, setting: Setting, seen:
     )
 
 
+def _find_again(
+    run: Run, found: Found, measured: Measured, setting: Setting, first: Setting, seen: Sighting | None
+) -> Response:
+    """`first` is the setting to try first, and `seen` what the search saw on this port."""
+    plan, candidate = found.haul.plan, measured.candidate
+    window = _window(run, measured)
+    response = read(run, plan, first, window)
+    if seen and _is_lost(found, measured, seen, response):
+        # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.
+        middle_hz = sum(window) / 2
+        clear_hz = min(abs(middle_hz - at_hz) / 2 for at_hz in (0.0, *plan.situation.carriers_hz))
+        half_hz = min(10 * (window[1] - window[0]), clear_hz, candidate.room_hz)
+        response = read(run, plan, setting, bands.around(middle_hz, half_hz))
+        if _is_lost(found, measured, seen, response):
+            found.haul.findings.append(unmeasured(seen.response.frequency_hz, seen.level_db))
+    counts = response.line_dbm > candidate.sightings[0].response.line_dbm - 10
+    return steadied(run, plan, response) if counts else response
+
+
+def _nulled(null: Null, found: Found, measured: Measured, response: Response, least: Setting) -> Response:
+    level = null.equalise(response, least, measured.notes)
+    # A signal that is wider than the measuring bandwidth is read too low in it.
+    doubt_db = 3 * math.hypot(response.scatter_db, level.scatter_db)
+    if level.rbw_hz < response.rbw_hz and level.line_dbm < response.line_dbm - SAME_LINE_DB - doubt_db:
+        found.haul.findings.append(unmeasured(response.frequency_hz, found.haul.level_db(response)))
+    return level
+
+
 def _read_port(run: Run, found: Found, measured: Measured, option: Option, null: Null | None) -> Response:
     plan = found.haul.plan
-    setting = protected(run, option.setting)
-    sightings = measured.candidate.sightings
-    seen = [sighting for sighting in sightings if sighting.response.setting.route.lane == setting.route.lane]
+    first = setting = protected(run, option.setting)
+    seen = [s for s in measured.candidate.sightings if s.response.setting.route.lane == setting.route.lane]
     response = next((s.response for s in seen if s.measured and s.response.setting == setting), None)
-    aimed = None
     # A sighting in a wider bandwidth only places a line for the null method, which goes on to read it.
     if response is None or not (_steady(response) or response.rbw_hz > (plan.measuring_rbw_hz or math.inf)):
-        window = _window(run, measured)
         if null and seen and _goes_straight_to_null(found, option, setting, seen[0].response):
-            aimed = null.aim(seen[0].response, setting)
-        response = read(run, plan, aimed or setting, window)
-        if seen and _is_lost(found, measured, seen[0], response):
-            # It has wandered further than the carrier. The wider look keeps clear of the carrier itself.
-            middle_hz = sum(window) / 2
-            clear_hz = min(abs(middle_hz - at_hz) / 2 for at_hz in (0.0, *plan.situation.carriers_hz))
-            half_hz = min(10 * (window[1] - window[0]), clear_hz, measured.candidate.room_hz)
-            response = read(run, plan, setting, bands.around(middle_hz, half_hz))
-            if _is_lost(found, measured, seen[0], response):
-                found.haul.findings.append(unmeasured(seen[0].response.frequency_hz, seen[0].level_db))
-        if response.line_dbm > sightings[0].response.line_dbm - 10:
-            response = steadied(run, plan, response)
+            first = null.aim(seen[0].response, setting)
+        response = _find_again(run, found, measured, setting, first, seen[0] if seen else None)
     if response.found and _may_be_receivers_own(found, option, response):
         response = _free_of_receiver(run, plan, measured, response)
     if (
@@ -197,14 +213,9 @@ def _read_port(run: Run, found: Found, measured: Measured, option: Option, null:
         measured.wide_gain_db = max(measured.wide_gain_db, _wide_gain_db(run, plan, response))
     if null is None:
         return response
-    level = null.equalise(
-        response, setting if response.setting == aimed else response.setting, measured.notes
+    return _nulled(
+        null, found, measured, response, setting if response.setting == first else response.setting
     )
-    # A signal that is wider than the measuring bandwidth is read too low in it.
-    doubt_db = 3 * math.hypot(response.scatter_db, level.scatter_db)
-    if level.rbw_hz < response.rbw_hz and level.line_dbm < response.line_dbm - SAME_LINE_DB - doubt_db:
-        found.haul.findings.append(unmeasured(response.frequency_hz, found.haul.level_db(response)))
-    return level
 
 
 def _steady(response: Response) -> bool:

@@ -6,8 +6,8 @@ import numpy as np
 
 from procedures import bands, metering
 from procedures.haul import SURPLUS_DB, Haul, Sighting, unmeasured
+from procedures.legs import Leg
 from procedures.messages import band, hz, say
-from procedures.plan import Leg
 from procedures.reach import METER_LEAK_DB, meter_need
 from procedures.records import Finding, Rejected
 from procedures.response import Response

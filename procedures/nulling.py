@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from procedures.fundamental import Fundamental
 from procedures.messages import Message, db, say
-from procedures.options import Setting, linear_setting, null_setting
+from procedures.options import Setting, null_setting
 from procedures.plan import Plan
 from procedures.reading import measuring_rbw_hz, read, steadied, whereabouts
 from procedures.records import Finding
@@ -73,10 +73,7 @@ def set_reference(run: Run, fundamental: Fundamental) -> Fundamental:
     """Clause 3.3.4. The response is as low as the weakest spur can match with the attenuator run out."""
     plan, carrier = fundamental.plan, fundamental.carrier
     null = Null(run, plan, plan.null_response_dbm)
-    least = carrier.setting
-    if least.reference_dbm is not None:  # it was tuned to with the attenuator already set for the null
-        least = linear_setting(plan.situation, least.route, 0.0) or least
-    reference, short_db = null.bring(carrier, least)
+    reference, short_db = null.bring(carrier, fundamental.least_setting)
     findings = fundamental.findings
     if short_db and reference.level_dbm > plan.null_response_dbm:
         message = say(

@@ -8,9 +8,9 @@ import numpy as np
 from procedures import bands
 from procedures import detection as det
 from procedures.fundamental import Fundamental, read_again
+from procedures.legs import Leg
 from procedures.messages import db, say
 from procedures.options import Option, Setting
-from procedures.plan import Leg
 from procedures.reading import centre_filter, line_response, tune_notch, whereabouts, zoom_rbw_hz
 from procedures.response import Response, doubt_db
 from procedures.run import WATCH_PERIOD_S, Abort, Run
@@ -76,7 +76,7 @@ def _prove_notch(run: Run, fundamental: Fundamental, option: Option) -> Abort | 
 
 
 def _can_prove(fundamental: Fundamental, setting: Setting) -> bool:
-    """False too where the carrier has just been read on this route, with no more attenuation."""
+    """False too where the carrier has just been read on this route, unless only at a null."""
     route, read_on = setting.route, fundamental.carrier.setting
     receiver = route.receiver
     if (
@@ -87,9 +87,7 @@ def _can_prove(fundamental: Fundamental, setting: Setting) -> bool:
         return False
     if route.filter:
         return route.shape("notch") is not None
-    just_read = route is read_on.route and (
-        read_on.reference_dbm is None or read_on.attenuator_db <= setting.attenuator_db
-    )
+    just_read = route is read_on.route and not read_on.at_null
     return not just_read and math.isfinite(_unfiltered_dbm(fundamental, setting))
 
 

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from procedures import detection as det
+from procedures.legs import Leg
 from procedures.options import SAME_POWER_DB, Situation
-from procedures.plan import Leg, Plan, plan_search
+from procedures.plan import Plan, plan_search
 from procedures.reach import RESERVE_DB, narrower_rbw_hz
 from procedures.run import Run
 from procedures.sweeps import sweep_time_s

@@ -5,7 +5,8 @@ import numpy as np
 from procedures.bands import Band
 from procedures.confirm import examine_line, examine_pulsed
 from procedures.haul import Haul
-from procedures.plan import Leg, Plan
+from procedures.legs import Leg
+from procedures.plan import Plan
 from procedures.reach import RESERVE_DB, narrower_rbw_hz
 from procedures.reading import tune_notch
 from procedures.run import Run

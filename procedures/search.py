@@ -9,8 +9,9 @@ from procedures import bands, lobes, meter_scan, scan
 from procedures.fundamental import Fundamental, read_again
 from procedures.haul import Haul, Sighting
 from procedures.lanes import OVERSHOOT
+from procedures.legs import Leg
 from procedures.messages import say
-from procedures.plan import Leg, Plan, plan_search
+from procedures.plan import Plan, plan_search
 from procedures.proof import over_carrier, prove_route, proves
 from procedures.records import Region, Rejected
 from procedures.run import WATCH_PERIOD_S, Run

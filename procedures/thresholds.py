@@ -8,7 +8,7 @@ import numpy as np
 from drivers.roles import Floats
 from procedures import detection as det
 from procedures.haul import SURPLUS_DB, Haul
-from procedures.plan import Leg
+from procedures.legs import Leg
 from procedures.reach import needs
 from procedures.sweeps import Shot
 

@@ -88,9 +88,11 @@ class Journal:
 
 def _encoded(entry: Mapping[str, object]) -> bytes:
     """In ASCII, so that a line cut short is still text. Pydantic's encoder is several times the quicker."""
-    with contextlib.suppress(ValueError):  # a file's name may not be Unicode
+    try:
         if (line := pydantic_core.to_json(entry, fallback=str)).isascii():
             return line
+    except ValueError:
+        pass  # a file's name may not be Unicode
     return json.dumps(entry, default=str).encode()
 
 

@@ -7,8 +7,9 @@ from bench.run.prepare import Prepared
 from bench.terminal.console import VERDICT_STYLES, console, plain, table
 from procedures.bands import merge
 from procedures.estimate import WEAKER_DB, time_if_weaker_s
+from procedures.legs import Leg
 from procedures.messages import band, duration, hz
-from procedures.plan import Leg, Plan
+from procedures.plan import Plan
 from procedures.records import Finding
 from procedures.verdict import reason
 

@@ -1,10 +1,13 @@
 """The procedures go through the clauses in order, and switch the tube as its file says."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
 from benchmarks import variants
 from benchmarks.trial import Case
+from drivers.analyzers.keysight_x import KeysightX
 from tests.procedures.cases import after, case_of, levels, said, spur, traces
 
 
@@ -142,3 +145,18 @@ def test_a_short_search_is_amended_for_the_measured_power_and_swept_once(trial, 
     assert [event["route"] for event in wide] == ["direct", "notch"]
     assert (done.result.verdict, levels(done)) == ("pass", approx([-70], abs=0.7))
     assert done.result.sensitivity_db <= -70
+
+
+def test_a_carrier_that_has_sagged_is_found_again_away_from_the_null(trial, monkeypatch):
+    real, nulled = KeysightX.sweep, []
+
+    def sweep(self, wanted):
+        trace = real(self, wanted)
+        if wanted.start_hz > 11e9 and wanted.reference_dbm < -40:
+            nulled.append(wanted)
+        return replace(trace, levels_dbm=trace.levels_dbm - 2.5 * (bool(nulled) and wanted.start_hz < 11e9))
+
+    monkeypatch.setattr(KeysightX, "sweep", sweep)
+    done = trial(case_of("twt", spur(2, -40), method="null"))
+    assert (done.result.verdict, said(done, "The fundamental changed by -2.")) == ("inconclusive", True)
+    assert max(event["sweep"].time_s for event in after(done, "3.3.9") if event["event"] == "trace") < 0.1
