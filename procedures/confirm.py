@@ -152,8 +152,8 @@ def examine_pulsed(run: Run, haul: Haul, leg: Leg, shot: Shot, threshold_dbm: Fl
         return
     pad_hz = _moved_hz(run, shot, shot.trace.sweep.stop_hz)
     if det.shows_lobes(pulse, shot.rbw_hz):
-        sightings = lobes.sightings(haul, shot, threshold_dbm)
-        glimpses = lobes.more_than_lobes(haul, shot, threshold_dbm, sightings)
+        sightings = lobes.screen(haul, shot, threshold_dbm)
+        glimpses = [each.response for each in sightings if not each.side_lobe]
         windows = [bands.around(seen.frequency_hz, CLOSE_LOBES / pulse.width_s + pad_hz) for seen in glimpses]
     else:
         sightings, stretches = [], shot.stretches_over(threshold_dbm)
@@ -167,4 +167,4 @@ def examine_pulsed(run: Run, haul: Haul, leg: Leg, shot: Shot, threshold_dbm: Fl
             inside = [seen for seen in glimpses if bands.holds(window, seen.frequency_hz)]
             # A short pulse stands higher in a wide bandwidth than its spectral density does.
             _not_seen_again(haul, max(inside, key=lambda seen: seen.level_dbm), lobes.SHORT_PULSE_GAIN_DB)
-    haul.sightings += [replace(each, side_lobe=True) for each in sightings]
+    haul.sightings += sightings

@@ -121,10 +121,8 @@ def _envelope_db(parent: _Parent, response: Response, rise_s: float, drift: _Dri
     )
 
 
-def more_than_lobes(
-    haul: Haul, shot: Shot, threshold_dbm: Floats, seen: Sequence[Sighting]
-) -> list[Response]:
-    """The points over the threshold that are not plainly side lobes of the carrier or of a top in this trace.
+def screen(haul: Haul, shot: Shot, threshold_dbm: Floats) -> list[Sighting]:
+    """Every point over the threshold, marked if it is plainly a lobe of the carrier or of a top here.
 
     Each top is given the carrier's pulse, which is the longest and so has the lowest lobes.
     """
@@ -132,21 +130,20 @@ def more_than_lobes(
     assert pulse is not None
     parents = [_Parent(carrier_hz, 0.0, pulse.width_s) for carrier_hz in haul.plan.situation.carriers_hz]
 
-    def lobes_db(point: Response) -> float:
-        # A spur may have been met off its top.
-        highest_db = max(_envelope_db(parent, point, pulse.rise_s, _Drift()) for parent in parents)
-        return highest_db - det.scallop_db(pulse, shot.rbw_hz)
+    def is_lobe(point: Response, level_db: float) -> bool:
+        lobes_db = max(_envelope_db(parent, point, pulse.rise_s, _Drift()) for parent in parents)
+        return level_db <= lobes_db - det.scallop_db(pulse, shot.rbw_hz)  # a spur may be met off its top
 
-    found = []
-    for top in sorted(seen, key=lambda sighting: -sighting.level_db):
-        if top.alone and top.level_db > lobes_db(top.response):
+    seen = []
+    for top in sorted(sightings(haul, shot, threshold_dbm), key=lambda sighting: -sighting.level_db):
+        if top.alone and not is_lobe(top.response, top.level_db):
             parents.append(_Parent(top.response.frequency_hz, top.level_db, pulse.width_s))
-            found.append(top.response)
+            seen.append(top)
     levels_db = shot.levels_dbm - haul.full_scale_dbm(shot.setting, shot.frequencies_hz, shot.rbw_hz)
     for index in np.flatnonzero(shot.levels_dbm > threshold_dbm).tolist():
-        if levels_db[index] > lobes_db(point := shot.point(index)):
-            found.append(point)
-    return found
+        point, level_db = shot.point(index), float(levels_db[index])
+        seen.append(Sighting(point, level_db, side_lobe=is_lobe(point, level_db)))
+    return seen
 
 
 def _mirrored(parent: _Parent, sighting: Sighting, everything: Sequence[Sighting], moved_hz: float) -> bool:
@@ -155,6 +152,7 @@ def _mirrored(parent: _Parent, sighting: Sighting, everything: Sequence[Sighting
     return any(
         abs(other.response.frequency_hz - mirror_hz) <= within_hz
         and other.level_db >= sighting.level_db - MIRROR_DB
+        and not other.side_lobe  # the stated pulse explains it, so it tells of no steeper one
         for other in everything
     )
 

@@ -19,10 +19,11 @@ def say(template: str, /, **values: object) -> Message:
 
 
 def hz(frequency_hz: float, digits: int = 6) -> str:
+    rounded_hz, shown = float(f"{frequency_hz:.{digits}g}"), max(digits, 3)  # 740 kHz, not 7.4e+02
     for scale, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
-        if abs(frequency_hz) >= scale:
-            return f"{frequency_hz / scale:.{digits}g} {unit}"
-    return f"{frequency_hz:.{digits}g} Hz"
+        if abs(rounded_hz) >= scale:
+            return f"{rounded_hz / scale:.{shown}g} {unit}"
+    return f"{rounded_hz:.{shown}g} Hz"
 
 
 def band(start_hz: float, stop_hz: float) -> str:

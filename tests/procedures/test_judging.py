@@ -8,7 +8,7 @@ import pytest
 from procedures import bands
 from procedures.kinds import classify
 from procedures.limits import limit_for, required_sensitivity_db
-from procedures.messages import say
+from procedures.messages import hz, say
 from procedures.records import Channel, Finding, LimitRule, Point, Reading, Spur
 from procedures.tube import Tube
 from procedures.verdict import accuracy_findings, decide
@@ -152,3 +152,11 @@ def test_the_error_is_held_against_the_standards_limit(error_db, clauses):
 def test_errors_that_channels_share_do_not_average_out(trial):
     (found,) = trial(case_of("twt", spur(2, -40, channels=[1, 1, 1]))).result.spurs
     assert found.error_db > found.error_standard_db + 0.2
+
+
+@pytest.mark.parametrize(
+    ("frequency_hz", "digits", "text"),
+    [(743e3, 2, "740 kHz"), (999.7e6, 3, "1 GHz"), (9.41e9, 6, "9.41 GHz")],
+)
+def test_a_frequency_is_written_with_no_exponent(frequency_hz, digits, text):
+    assert hz(frequency_hz, digits) == text

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from pytest import approx
 
@@ -86,7 +88,16 @@ def test_plain_side_lobes_are_swept_only_in_a_wider_bandwidth_and_still_reported
     fine = [sweep for sweep in sweeps(done) if sweep.rbw_hz == 300e3 and sweep.start_hz > 18e9]
     assert max(sweep.stop_hz - sweep.start_hz for sweep in fine) < 40e6
     assert levels(done) == approx([-35, -41], abs=1.0)
-    assert {round(each.frequency_hz, -9) for each in rejected(done, "side-lobe")} == {9e9, 19e9}
+    stated = " ".join(str(each.message) for each in rejected(done, "side-lobe") if each.frequency_hz > 18e9)
+    edges_ghz = [float(edge) for edge in re.findall(r"([\d.]+) GHz", stated)]
+    assert min(edges_ghz) < 18.81 and max(edges_ghz) > 18.835
+
+
+def test_lobes_outside_too_narrow_an_exclusion_zone_are_a_gap(trial):
+    case = case_of("magnetron")
+    case.tube.update(range=["9.2 GHz", "9.6 GHz"], carrier_exclusion="30 MHz")
+    (gap,) = (gap for gap in gaps(trial(case)) if "side lobes reach" in str(gap.message))
+    assert gap.start_hz < 9.365e9 and gap.stop_hz > 9.455e9
 
 
 @pytest.mark.parametrize("method", ["ratio", "null"])
