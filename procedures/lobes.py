@@ -181,6 +181,9 @@ def _new_parent(
     near = [each for each in rest if abs(each.response.frequency_hz - parent.frequency_hz) <= main_lobe_hz]
     parent.own = [top, *(each for each in near if not _lobe_of(stronger, each, haul, drift))]
     parent.tops = {each.response.setting.route.lane: each for each in reversed(parent.own)}
+    if None in parent.tops:
+        # At the regions' boundary a sweep may have ended inside the main lobe, which then looks too narrow.
+        parent.width_s = min(_pulse_width_s(pulse, each) for each in parent.tops.values())
     return parent
 
 

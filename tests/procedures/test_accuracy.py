@@ -40,6 +40,11 @@ def test_the_ends_of_a_waveguides_regions(trial, method):
     assert levels(done) == approx([-70] * 5, abs=0.7)
 
 
+def test_a_short_pulse_on_the_regions_boundary_is_one_spur(trial):
+    matches, invented = compare(trial(random_case(5103, "magnetron")[1]))
+    assert (all(match.spur for match in matches), invented) == (True, [])
+
+
 def test_a_part_of_the_validation_study():
     families = [family for family in FAMILIES if "power meter" not in family]
     tally = total_of(one_tube(seed, families[seed % len(families)]) for seed in range(1000, 1030))["all"]
