@@ -45,8 +45,7 @@ def _measure_noise(run: Run, receiver: Receiver) -> Curve:
     setting = attenuated(route, run.protection, full_db, 0.0) or Setting(
         route, full_db, receiver.analyzer.attenuations_db[-1]
     )
-    offered = receiver.analyzer.rbws_hz
-    rbw_hz = max((rbw for rbw in offered if rbw <= NOISE_RBW_HZ), default=offered[0])
+    rbw_hz = det.widest_rbw_hz(receiver.analyzer.rbws_hz, NOISE_RBW_HZ)
     bare = replace(setting, route=replace(route, through=()))
     middles_hz, offsets_db = [], []
     # Several sweeps, so that an analyzer with few points still gives each block enough of them.

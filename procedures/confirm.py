@@ -21,7 +21,7 @@ from procedures.reading import (
 )
 from procedures.records import Rejected
 from procedures.response import Response
-from procedures.run import Run
+from procedures.run import WATCH_PERIOD_S, Run
 from procedures.sweeps import Shot, pieces, sweep, sweep_time_s
 from procedures.thresholds import threshold
 
@@ -134,7 +134,7 @@ def _next_rbw_hz(haul: Haul, shot: Shot, window: Band) -> float:
 def _sweep_again(run: Run, haul: Haul, leg: Leg, shot: Shot, window: Band, over_db: float) -> bool:
     """Whether anything in the window passes the threshold again."""
     rbw_hz, again = _next_rbw_hz(haul, shot, window), False
-    for piece in pieces(shot.setting, window, rbw_hz, shot.pulse, 2.0):
+    for piece in pieces(shot.setting, window, rbw_hz, shot.pulse, WATCH_PERIOD_S):
         close = sweep(run, shot.setting, piece, rbw_hz, shot.pulse).noisier(over_db)
         full_dbm = haul.full_scale_dbm(close.setting, close.frequencies_hz, rbw_hz)
         threshold_dbm = threshold(haul, leg, close, full_dbm)[0]

@@ -1,6 +1,8 @@
 """What a receiver shows of noise and pulses, how long it takes, and what it takes to tell a signal."""
 
+import bisect
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -23,6 +25,11 @@ IMPULSE_BANDWIDTH = 1.505
 # Between two pulses the sweep moves one RBW, so a narrow spectrum is met up to RBW/2 off its centre.
 WORST_SCALLOP_DB = 3.0
 CW_EXCLUSION_HZ = 1e6
+
+
+def widest_rbw_hz(offered: Sequence[float], most_hz: float) -> float:
+    """Of ascending bandwidths, the widest up to `most_hz`; or the narrowest, if all are wider."""
+    return offered[max(bisect.bisect_right(offered, most_hz) - 1, 0)]
 
 
 def uses_fft(rbw_hz: float, has_fft: bool, pulse: Pulse | None) -> bool:

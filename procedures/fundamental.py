@@ -21,7 +21,7 @@ from procedures.reading import line_response, measuring_rbw_hz, read, steadied, 
 from procedures.records import Finding
 from procedures.replan import replanned
 from procedures.response import Response, doubt_db, journal_entry
-from procedures.run import Abort, Run
+from procedures.run import WATCH_PERIOD_S, Abort, Run
 from procedures.sweeps import pieces, sweep
 
 FIRST_LOOK_DB = 20.0  # kept in until the tube has shown that it is not far stronger than its file says
@@ -76,13 +76,12 @@ def _strongest(run: Run, plan: Plan, setting: Setting, window: Band) -> Response
         return metering.read_behind_filter(
             run, plan, setting, metering.locate(run, setting, near_hz) or near_hz
         )
-    offered = route.receiver.analyzer.rbws_hz
     widest_hz = max((window[1] - window[0]) / (20 if pulse else 200), plan.measuring_rbw_hz or 0.0)
-    rbw_hz = max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0])
+    rbw_hz = det.widest_rbw_hz(route.receiver.analyzer.rbws_hz, widest_hz)
     if run.tube.drive and not pulse and not route.receiver.by_hand:
         rbw_hz = min(rbw_hz, zoom_rbw_hz(plan, setting, window[1] - window[0], math.inf))
     responses = []
-    for piece in pieces(setting, window, rbw_hz, pulse, 2.0):
+    for piece in pieces(setting, window, rbw_hz, pulse, WATCH_PERIOD_S):
         if route.filter:
             run.path.tune(route.filter, sum(piece) / 2)
         shot = sweep(run, setting, piece, rbw_hz, pulse)
@@ -130,13 +129,17 @@ def _setting(plan: Plan, route: Route) -> Setting:
     return setting
 
 
+def _first_setting(plan: Plan, route: Route, power_known: bool) -> Setting:
+    return linear_setting(plan.situation, route, 0.0, 0.0 if power_known else FIRST_LOOK_DB) or _setting(
+        plan, route
+    )
+
+
 def opening_setting(run: Run, nominal_hz: float) -> Setting:
     """For the first look at the carrier, with attenuation to spare unless a meter shows its power first."""
     plan = run.plans[nominal_hz]
     routes = _routes(plan)
-    spare_db = 0.0 if routes.monitor else FIRST_LOOK_DB
-    spared = linear_setting(plan.situation, routes.finder, 0.0, spare_db)
-    return _at_null(run, plan, routes) or spared or _setting(plan, routes.finder)
+    return _at_null(run, plan, routes) or _first_setting(plan, routes.finder, routes.monitor is not None)
 
 
 def _at_null(run: Run, plan: Plan, routes: FundamentalRoutes) -> Setting | None:
@@ -169,10 +172,7 @@ def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, monitor: Monito
         agrees = abs(seen.line_dbm - monitor.each_tone_dbm) <= doubt_db(seen, monitor.first)
         if seen.found and agrees and seen.rbw_hz == plan.measuring_rbw_hz:
             return seen
-    setting = linear_setting(
-        plan.situation, routes.finder, 0.0, 0.0 if monitor and monitor.as_stated else FIRST_LOOK_DB
-    )
-    setting = setting or _setting(plan, routes.finder)
+    setting = _first_setting(plan, routes.finder, monitor is not None and monitor.as_stated)
     for window in _windows(run, routes, nominal_hz):
         seen = _strongest(run, plan, setting, window)
         if seen.found and _power_dbm(plan, seen) >= tube.power_dbm - tube.power_tolerance_db - 2 * GONE_DB:

@@ -34,7 +34,7 @@ class Curve:
 
     def at(self, frequency_hz: float) -> float:
         """NaN outside the table."""
-        return self._at(frequency_hz) if self.band_hz[0] <= frequency_hz <= self.band_hz[1] else math.nan
+        return self._at(frequency_hz) if holds(self.band_hz, frequency_hz) else math.nan
 
     @cached_property
     def _points(self) -> tuple[list[float], list[float]]:
@@ -126,8 +126,6 @@ class Element:
     def least_loss_db(self, band_hz: Band) -> float:
         """What protection may count on: no loss at all where nothing is known."""
         known = self.loss_db.band_hz
-        if band_hz[0] == band_hz[1] and holds(known, band_hz[0]):
-            return self.loss_db.at(band_hz[0])
         losses_db = [] if known[0] <= band_hz[0] and band_hz[1] <= known[1] else [self.outside_loss_db or 0.0]
         if band_hz[0] <= known[1] and known[0] <= band_hz[1]:
             losses_db.append(self.loss_db.extremes(band_hz)[0])

@@ -106,7 +106,7 @@ def _measuring(
         HAND_READING_SNR_DB if any(receiver.by_hand for receiver in analyzers) else needed_db
     )
     widest_hz = min([10 ** (min(spare_db, 50.0) / 10), *(leg.rbw_hz for leg in legs)])
-    return max((rbw for rbw in offered if rbw <= widest_hz), default=offered[0]), response_dbm
+    return det.widest_rbw_hz(offered, widest_hz), response_dbm
 
 
 def _shortfalls(

@@ -21,16 +21,16 @@ def _has_failed(points: list[Point]) -> bool:
 def operating_points(run: Run) -> Iterator[OperatingPoint]:
     """With `stop_on_fail` the known spurs come first, at every frequency. A pass searches everything."""
     left_hz = frequencies_left_hz(run)
+    times_s = [point_time_s(run.plans[at_hz]) for at_hz in left_hz]
     for known_only in (True, False) if run.stop_on_fail else (False,):
-        for nominal_hz in left_hz:
+        for place, nominal_hz in enumerate(left_hz):
             if run.stop_on_fail and _has_failed(run.points):
                 return
             run.show(operating_hz=nominal_hz)
             run.listener.event("operating frequency", frequency_hz=nominal_hz, known_only=known_only)
             run.extra_db.clear()
             run.carrier = None
-            ahead_s = sum(point_time_s(run.plans[at_hz]) for at_hz in left_hz[left_hz.index(nominal_hz) :])
-            run.expected_s = run.clock.now() - run.times_s["start"] + ahead_s
+            run.expected_s = run.clock.now() - run.times_s["start"] + sum(times_s[place:])
             if "first reading" in run.times_s:
                 # The tube may be stronger at its next frequency.
                 run.path.select(opening_setting(run, nominal_hz))

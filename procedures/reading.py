@@ -1,6 +1,5 @@
 """Reading one signal's level and frequency on any receiver, with the filter peaked on it."""
 
-import bisect
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -118,8 +117,7 @@ def _extent(inside: np.ndarray, index: int) -> tuple[int, int]:
 
 
 def measuring_rbw_hz(plan: Plan, setting: Setting) -> float:
-    offered = setting.route.receiver.analyzer.rbws_hz
-    return offered[max(bisect.bisect_right(offered, plan.measuring_rbw_hz or 0.0) - 1, 0)]
+    return det.widest_rbw_hz(setting.route.receiver.analyzer.rbws_hz, plan.measuring_rbw_hz or 0.0)
 
 
 def zoom_rbw_hz(plan: Plan, setting: Setting, span_hz: float, last_rbw_hz: float) -> float:

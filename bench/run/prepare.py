@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from bench.dryrun.scenario import Scenario, load_scenario
 from bench.errors import InputError
@@ -14,7 +15,7 @@ from bench.store.folder import load_result
 from bench.store.inputs import Source, source
 from bench.store.result import Result
 from drivers.address import is_loopback
-from procedures.estimate import Estimate, estimate
+from procedures.estimate import Estimate, estimate, time_if_weaker_s
 from procedures.messages import say
 from procedures.records import Finding
 from procedures.requirements import Review, review
@@ -32,6 +33,11 @@ class Prepared:
     estimate: Estimate
     sources: tuple[Source, ...]
     earlier: Result | None  # the run that this one resumes
+
+    @cached_property
+    def time_if_weaker_s(self) -> float:
+        """It plans every frequency again, so it is reckoned only when asked for."""
+        return time_if_weaker_s(self.review.plans, self.request.search)
 
     @property
     def simulated(self) -> bool:

@@ -71,12 +71,10 @@ class Journal:
     def flush(self, to_disk: bool = False) -> None:
         """A flush outlives the process; `to_disk` outlives the power too."""
         for file in self._files.values():
-            try:
+            with self.guarded():
                 file.flush()
                 if to_disk:
                     os.fsync(file.fileno())
-            except OSError as error:
-                self.failure = self.failure or error
 
     def close(self) -> None:
         release_reserve(self.folder)
@@ -104,7 +102,7 @@ def _npy_header(points: int) -> bytes:
 
 
 def _save_levels(path: str, levels_dbm: Floats) -> None:
-    """As `numpy.save` does, in a third of the calls to the system."""
+    """As `numpy.save` does, in half its time: this is done after every sweep."""
     with open(path, "wb") as file:  # noqa: PTH123
         file.write(_npy_header(len(levels_dbm)) + levels_dbm.astype("<f4").tobytes())
 

@@ -6,7 +6,7 @@ from typing import Any
 from bench.run.prepare import Prepared
 from bench.terminal.console import VERDICT_STYLES, console, plain, table
 from procedures.bands import merge
-from procedures.estimate import WEAKER_DB, time_if_weaker_s
+from procedures.estimate import WEAKER_DB
 from procedures.legs import Leg
 from procedures.messages import band, duration, hz
 from procedures.plan import Plan
@@ -73,7 +73,7 @@ def show_check(prepared: Prepared) -> None:
             f"and survey {duration(estimate.preparing_s)}, "
             f"warm-up {duration(estimate.warm_up_s)}, measuring {duration(estimate.measuring_s)})"
         )
-        weaker_s = time_if_weaker_s(prepared.review.plans, prepared.request.search)
+        weaker_s = prepared.time_if_weaker_s
         out.print(f"If the fundamental reads {WEAKER_DB:g} dB low, measuring takes {duration(weaker_s)}.")
     if prepared.review.refusals:
         out.print(plain("A run would be refused: an input would be over its rating.", VERDICT_STYLES["fail"]))
@@ -92,7 +92,7 @@ def check_document(prepared: Prepared) -> dict[str, Any]:
         "reasons": [reason(finding) for finding in findings if finding.blocks_pass],
         "estimated_time_s": estimate.measuring_s,
         "estimated_total_time_s": estimate.total_s,
-        "estimated_time_if_weaker_s": time_if_weaker_s(prepared.review.plans, prepared.request.search),
+        "estimated_time_if_weaker_s": prepared.time_if_weaker_s,
         "clauses": [
             {
                 "clause": finding.clause,
