@@ -2,7 +2,7 @@
 
 PyVISA is used for plain reads and writes only. Replies are framed here, because its own block
 reader takes `#0` for an empty trace and slows a hundredfold on data that hold line feeds.
-On PyVISA-py's raw sockets, replies are taken from the socket itself.
+A raw socket that PyVISA-py has opened is read and written directly.
 """
 
 import re
@@ -24,7 +24,8 @@ Pulse = Callable[[float], None]
 _CHUNK_BYTES = 1 << 18
 _SOCKET_BYTES = 100_000  # a 20,001-point trace, and too little for the allocator to map pages for
 _MAX_REPLY_BYTES = 1 << 24  # ten times the longest trace as text
-_BLOCK_START = re.compile(rb'[^"#\n]*#')
+_SEND_BYTES = 2048  # a socket that is ready for writing takes this much without blocking
+_BLOCK_START = re.compile(rb'(?:[^"#\n]++|"[^"\n]*+")*+#')
 # VXI-11 waits a second beyond its time-out; it and HiSLIP take up to five to connect or close.
 _OVERRUN_S = 6.0
 _VISA_TIMEOUT = -1073807339  # VI_ERROR_TMO
@@ -113,11 +114,12 @@ class VisaPort:
     def write(self, message: str, ending: str, timeout_s: float) -> None:
         self._begin(timeout_s)
         try:
+            data = (message + ending).encode("ascii")
             if self._socket:
-                self._await_room(self._socket)
+                self._send(self._socket, data)
             else:
                 self._set("timeout", self._timeout_ms)
-            self._resource.write_raw((message + ending).encode("ascii"))
+                self._resource.write_raw(data)
         except Exception as error:
             raise self._explain(error) from error
 
@@ -191,13 +193,16 @@ class VisaPort:
             setattr(self._resource, attribute, value)
             self._attributes[attribute] = value
 
-    def _await_room(self, raw: socket.socket) -> None:
+    def _send(self, raw: socket.socket, data: bytes) -> None:
         """PyVISA-py would report a write to a closed peer as done, and block for ever on a full buffer."""
-        readable, writable, _ = select.select([raw], [raw], [], self._timeout_s)
-        if readable and not raw.recv(1, socket.MSG_PEEK):
-            raise PortError("the instrument closed the connection")
-        if not writable:
-            raise PortError("the instrument takes no input")
+        while data:
+            left_s = max(self._deadline - time.monotonic(), 0.0)
+            readable, writable, _ = select.select([raw], [raw], [], left_s)
+            if readable and not raw.recv(1, socket.MSG_PEEK):
+                raise PortError("the instrument closed the connection")
+            if not writable:
+                raise PortError("the instrument takes no input")
+            data = data[raw.send(data[:_SEND_BYTES]) :]
 
     def _fill(self, ending: str | None, count: int = _CHUNK_BYTES) -> bool:
         """Add to the buffer, up to `ending` or `count` bytes. True if the bus marked the reply's end."""

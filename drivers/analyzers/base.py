@@ -115,7 +115,19 @@ class AnalyzerDriver(Driver, ABC):
         self.confirm("the reference level in dBm", wanted_dbm, found_dbm, 0.1)
 
     def _sweep(self, wanted: Sweep) -> Trace:
-        held = self.configure(wanted)
+        held, levels_dbm, overload = self._take(wanted)
+        if len(levels_dbm) != wanted.points:
+            raise ReadBackError(self.name, f"the trace has {len(levels_dbm)} points, not {wanted.points}")
+        if not np.abs(levels_dbm).max() < _BEYOND_DBM:  # false for NaN too
+            raise ReadBackError(self.name, "the trace holds points with no valid level")
+        exact = held if held.rbw_hz == wanted.rbw_hz else replace(held, rbw_hz=wanted.rbw_hz)
+        return Trace(exact, levels_dbm, overload)
+
+    def _take(self, sweep: Sweep) -> tuple[Sweep, Floats, bool]:
+        held = self._accepted(sweep, self.configure(sweep))
+        return held, *self.acquire(held)
+
+    def _accepted(self, wanted: Sweep, held: Sweep) -> Sweep:
         # Some models round the span's edges; the trace carries the edges that were read back.
         edge_hz = max(1.0, (wanted.stop_hz - wanted.start_hz) / wanted.points / 2)
         self.confirm("the start in Hz", wanted.start_hz, held.start_hz, edge_hz)
@@ -129,12 +141,7 @@ class AnalyzerDriver(Driver, ABC):
         if not is_long_enough(held.time_s, wanted.time_s):
             raise ReadBackError(self.name, f"it sweeps in {held.time_s} s, not in {wanted.time_s} s or more")
         self.attenuation_db = wanted.attenuation_db
-        levels_dbm, overload = self.acquire(held)
-        if len(levels_dbm) != wanted.points:
-            raise ReadBackError(self.name, f"the trace has {len(levels_dbm)} points, not {wanted.points}")
-        if not np.abs(levels_dbm).max() < _BEYOND_DBM:  # false for NaN too
-            raise ReadBackError(self.name, "the trace holds points with no valid level")
-        return Trace(replace(held, rbw_hz=wanted.rbw_hz), levels_dbm, overload)
+        return held
 
     def _require_possible(self, sweep: Sweep) -> None:
         can = self.can

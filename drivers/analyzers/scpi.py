@@ -1,18 +1,20 @@
-"""SCPI analyzers. A sweep is two messages: set and read back, then sweep and fetch."""
+"""SCPI analyzers. A sweep is set and read back, then made and fetched: in one message if it is quick."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from drivers.analyzers.base import ALIGN_S, PRESET_S, AnalyzerDriver, is_long_enough, round_up
 from drivers.base import digits
-from drivers.errors import ReadBackError, RefusedError
+from drivers.errors import LinkError, ReadBackError, RefusedError
 from drivers.roles import Floats, Sweep
-from drivers.scpi import Scpi, queries
+from drivers.scpi import ERROR_QUERY, Scpi, count_queries, queries
 
 _SHORTEST_SWEEP_S = 1e-3
+_QUICK_S = 0.25  # by span/RBW². Real analyzers take a few times that
+_QUICK_ALLOWED_S = 1.0
 _AUTO_TIME = ":SWE:TIME:AUTO ON"
 _TIME = ":SWE:TIME?"
 
@@ -29,6 +31,7 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
     _table: Mapping[str, str] = {}
     _held: Mapping[str, str] = {}  # the sweep settings as last sent and confirmed
     _duration_s = 0.0
+    _joins = True  # until a joined message has failed
 
     @abstractmethod
     def judge_status(self, *registers: int) -> bool:
@@ -55,6 +58,47 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
         self.confirm("the attenuation in dB", attenuation_db, self.number(found), 0.01)
 
     def configure(self, sweep: Sweep) -> Sweep:
+        wanted, commands = self._setting_up(sweep)
+        return self._as_set(sweep, wanted, self.ask(*commands))
+
+    def acquire(self, sweep: Sweep) -> tuple[Floats, bool]:
+        commands = self._sweeping()
+        replies, errors, data = self.exchange(commands, self.patience_s(sweep), block=True)
+        self.raise_errors(commands, errors)
+        return self._as_swept(replies, data)
+
+    def _take(self, sweep: Sweep) -> tuple[Sweep, Floats, bool]:
+        """The same commands in the same order, with no wait for the sweep time that sets a time-out."""
+        if not self._can_join(sweep):
+            return super()._take(sweep)
+        wanted, first = self._setting_up(sweep)
+        # The errors of the settings are asked for before *CLS drops them.
+        commands, asked = (*first, ERROR_QUERY, *self._sweeping()), count_queries(first)
+        self._duration_s = _QUICK_ALLOWED_S
+        try:
+            replies, errors, data = self.exchange(commands, self.patience_s(sweep), block=True)
+        except LinkError:
+            self._joins = False
+            raise
+        if not errors and self._is_error(replies[asked]):
+            errors = [replies[asked]]
+        self.raise_errors(commands, errors)
+        held = self._accepted(sweep, self._as_set(sweep, wanted, replies[:asked]))
+        return held, *self._as_swept(replies[asked + 1 :], data)
+
+    def _can_join(self, sweep: Sweep) -> bool:
+        """Not after a failure, and not in a class that has a step of its own between the two halves."""
+        own = type(self)
+        return (
+            self._joins
+            and bool(self._held)
+            and not sweep.time_s
+            and sweep.stop_hz - sweep.start_hz <= _QUICK_S * sweep.rbw_hz**2
+            and (own.configure, own.acquire) == (ScpiAnalyzer.configure, ScpiAnalyzer.acquire)
+        )
+
+    def _setting_up(self, sweep: Sweep) -> tuple[dict[str, str], list[str]]:
+        """The settings, and the commands that make them and read them back."""
         wanted = {
             self.attenuation: digits(sweep.attenuation_db),
             self.reference: digits(round(sweep.reference_dbm, 2)),
@@ -70,9 +114,17 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
         if sweep.time_s and sweep.time_s > _SHORTEST_SWEEP_S:
             timing.append(f":SWE:TIME {digits(round_up(sweep.time_s, 3))}")
         changes, self._held = self._changes(wanted, sweep), {}
-        own_s, time_s, duration_s, *replies = self.ask(
-            *changes, *timing, _TIME, self.duration_query, *queries(wanted), *queries(self._table)
-        )
+        return wanted, [
+            *changes,
+            *timing,
+            _TIME,
+            self.duration_query,
+            *queries(wanted),
+            *queries(self._table),
+        ]
+
+    def _as_set(self, sweep: Sweep, wanted: Mapping[str, str], answers: Sequence[str]) -> Sweep:
+        own_s, time_s, duration_s, *replies = answers
         self.confirm_table(self._table, replies[len(wanted) :])
         attenuation, reference, start, stop, rbw, vbw, points = map(self.number, replies[: len(wanted) - 1])
         fft = replies[len(wanted) - 1].upper().startswith("FFT")
@@ -85,11 +137,11 @@ class ScpiAnalyzer(AnalyzerDriver, Scpi):
         self._held, self._duration_s = wanted, self.number(duration_s)
         return Sweep(start, stop, rbw, round(points), attenuation, reference, fft, self.number(time_s))
 
-    def acquire(self, sweep: Sweep) -> tuple[Floats, bool]:
+    def _sweeping(self) -> tuple[str, ...]:
         # *CLS drops an overload latched before this sweep. Single sweep is the mark that a restart erases.
-        commands = ("*CLS", ":INIT:IMM", "*OPC?", ":TRAC? TRACE1", ":INIT:CONT?", *self.status_queries)
-        replies, errors, data = self.exchange(commands, self.patience_s(sweep), block=True)
-        self.raise_errors(commands, errors)
+        return "*CLS", ":INIT:IMM", "*OPC?", ":TRAC? TRACE1", ":INIT:CONT?", *self.status_queries
+
+    def _as_swept(self, replies: Sequence[str], data: bytes) -> tuple[Floats, bool]:
         done, block, continuous, *registers = replies
         if self.flag(continuous) or not self.flag(done):
             raise ReadBackError(self.name, "it lost its settings during a sweep")

@@ -40,6 +40,14 @@ def test_text_and_blocks_stay_in_step(protocol):
             assert link.query_block("TEXT?") == ("text", b"")
 
 
+def test_a_quoted_reply_may_come_before_a_block_and_a_message_may_be_long():
+    def answer(message):
+        return b'%d,"no #2; block";#14data\n' % len(message)
+
+    with serving(answer) as address, linked(address) as link:
+        assert link.query_block("X" * 9000) == ('9000,"no #2; block";#', b"data")
+
+
 def test_a_socket_works_without_pyvisa_pys_private_parts(monkeypatch):
     """As under a vendor VISA."""
     monkeypatch.setattr("drivers.transport.VisaPort._tune_socket", lambda port: None)

@@ -1,4 +1,4 @@
-"""Run folders that version 0.1.0 stored."""
+"""Run folders that released versions stored."""
 
 import json
 import zipfile
@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 
-@pytest.fixture
-def store(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parent / "stored-by-0.1.0.zip") as archive:
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def store(request, tmp_path):
+    with zipfile.ZipFile(Path(__file__).parent / f"stored-by-{request.param}.zip") as archive:
         archive.extractall(tmp_path / "store")
     return tmp_path / "store"
 

@@ -126,7 +126,7 @@ def interrupted(tmp_path_factory):
 
     def display(progress):
         if progress.operating_hz == 3e9 and progress.clause == "2.3.4" and not countdown:
-            countdown.append(25)
+            countdown.append(9)
 
     def strike(journal, event):
         traffic(journal, event)
