@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import queue
+import select
 import signal
 import sys
 import threading
@@ -31,6 +32,7 @@ from procedures.tube import SupplyStep
 KEEP_TRYING_S = 600.0
 PAUSE_S = 2.0
 HANDOVER_S = 3.0
+DOZE_S = 0.25
 _BY_HAND = "it is switched by hand"
 
 
@@ -39,13 +41,25 @@ def _log(text: str) -> None:
         print(f"{dt.datetime.now().astimezone():%Y-%m-%d %H:%M:%S} {text}", file=sys.stderr, flush=True)
 
 
+def _doze() -> None:
+    """Waking for every promise would interrupt the controller each time. A closed pipe wakes it at once."""
+    if hasattr(select, "poll"):
+        closing = select.poll()
+        closing.register(sys.stdin, select.POLLHUP)
+        closing.poll(DOZE_S * 1000)
+
+
 def _await_trouble() -> str | None:
     """Gives "gone", "hung", or None when the controller has confirmed the tube off itself."""
     lines: queue.Queue[bytes] = queue.Queue()
 
     def listen() -> None:
-        for line in iter(sys.stdin.buffer.readline, b""):
-            lines.put(line)
+        begun = b""
+        for data in iter(sys.stdin.buffer.read1, b""):  # type: ignore[union-attr]
+            *whole, begun = (begun + data).split(b"\n")
+            for line in whole:
+                lines.put(line + b"\n")
+            _doze()
         lines.put(b"")
 
     threading.Thread(target=listen, daemon=True).start()
@@ -57,7 +71,7 @@ def _await_trouble() -> str | None:
             return "hung"
         if line == RELEASE:
             return None
-        if not line.endswith(b"\n"):
+        if not line:
             return "gone"
         patience_s = float(line)
 
