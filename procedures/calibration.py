@@ -13,7 +13,7 @@ from procedures.haul import Haul
 from procedures.layout import Curve, Receiver
 from procedures.measure import measure_spurs
 from procedures.messages import db, hz, say
-from procedures.options import Setting, attenuated
+from procedures.options import Setting, attenuated, fundamental_routes
 from procedures.plan import Plan, plan_search
 from procedures.reach import pulse_bandwidth_hz
 from procedures.reading import tune_notch
@@ -81,9 +81,11 @@ def calibrate(run: Run) -> None:
         if not (receiver := run.layout.receivers[name]).by_hand:
             run.noise_dbm[name] = _measure_noise(run, receiver)
     for nominal_hz in frequencies_left_hz(run):
-        run.plans[nominal_hz] = plan_search(
-            run.situation(nominal_hz, run.tube.power_dbm), run.search, run.noise_dbm
-        )
+        situation = run.situation(nominal_hz, run.tube.power_dbm)
+        routes = fundamental_routes(situation)
+        assert routes is not None, "a run is not started on a bench that cannot measure the fundamental"
+        run.routes[nominal_hz] = routes
+        run.plans[nominal_hz] = plan_search(situation, run.search, run.noise_dbm)
         run.listener.check()
     first = next(iter(run.plans.values()))
     for leg in first.legs:

@@ -9,13 +9,7 @@ from procedures.bands import Band
 from procedures.layout import Route
 from procedures.messages import Message, db, hz, say
 from procedures.monitor import Monitor, carrier_lost, require_protected, start_monitor
-from procedures.options import (
-    FundamentalRoutes,
-    Setting,
-    fundamental_routes,
-    linear_setting,
-    null_setting,
-)
+from procedures.options import FundamentalRoutes, Setting, linear_setting, null_setting
 from procedures.plan import Plan
 from procedures.reading import line_response, measuring_rbw_hz, read, steadied, whereabouts, zoom_rbw_hz
 from procedures.records import Finding
@@ -137,8 +131,7 @@ def _first_setting(plan: Plan, route: Route, power_known: bool) -> Setting:
 
 def opening_setting(run: Run, nominal_hz: float) -> Setting:
     """For the first look at the carrier, with attenuation to spare unless a meter shows its power first."""
-    plan = run.plans[nominal_hz]
-    routes = _routes(plan)
+    plan, routes = run.plans[nominal_hz], run.routes[nominal_hz]
     return _at_null(run, plan, routes) or _first_setting(plan, routes.finder, routes.monitor is not None)
 
 
@@ -156,12 +149,6 @@ def _at_null(run: Run, plan: Plan, routes: FundamentalRoutes) -> Setting | None:
     return null_setting(
         least, situation.power_dbm - route.loss_db(situation.fundamental_hz), plan.null_response_dbm
     )
-
-
-def _routes(plan: Plan) -> FundamentalRoutes:
-    routes = fundamental_routes(plan.situation)
-    assert routes is not None, "a run is not started on a bench that cannot measure the fundamental"
-    return routes
 
 
 def _first_look(run: Run, plan: Plan, routes: FundamentalRoutes, monitor: Monitor | None) -> Response:
@@ -281,7 +268,7 @@ def _regime_findings(run: Run, plan: Plan, seen: Response, carrier: Response) ->
 def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     """Find it, read it, and plan the search from its real frequency and power."""
     plan = nominal = run.plans[point.nominal_hz]
-    routes = _routes(plan)
+    routes = run.routes[point.nominal_hz]
     monitor = (
         start_monitor(run, plan, _setting(plan, routes.monitor), point.nominal_hz) if routes.monitor else None
     )

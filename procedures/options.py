@@ -1,5 +1,6 @@
 """What each route offers at one operating frequency: where it can listen, and at what attenuation."""
 
+import bisect
 import math
 from dataclasses import dataclass, replace
 
@@ -83,7 +84,7 @@ def attenuated(route: Route, protection: Protection, external_db: float, total_d
     receiver = route.receiver
     own_db = receiver.abilities.attenuations_db if receiver.abilities else (0.0,)
     least_db = protection.input_floor_db(receiver.name) if receiver.abilities else 0.0
-    own_db = tuple(step for step in own_db if step >= least_db - 1e-6)
+    own_db = own_db[bisect.bisect_left(own_db, least_db - 1e-6) :]
     if not own_db:
         return None
     if route.attenuator and (steps := route.attenuator.steps):

@@ -111,6 +111,12 @@ class Protection:
         self.exposures = [found for route in layout.routes for found in _exposures(tube, route, moving)]
         for route in _halfway_routes(layout.routes):
             self.exposures += [replace(found, halfway=True) for found in _exposures(tube, route, moving)]
+        self._input_floors_db: dict[str, float] = {}
+        for exposure in self.exposures:
+            short_db = exposure.excess_db + RATED_ATTENUATION_DB - self._needed_db(exposure)
+            self._input_floors_db[exposure.part] = max(
+                self._input_floors_db.get(exposure.part, 0.0), short_db
+            )
 
     def _spare_db(self, exposure: Exposure) -> float:
         return self._layout.attenuators[exposure.attenuator].maximum_db if exposure.attenuator else 0.0
@@ -146,14 +152,7 @@ class Protection:
 
     def input_floor_db(self, analyzer: str) -> float:
         """The least safe setting of an analyzer's own attenuator, whatever the route."""
-        return max(
-            0.0,
-            *(
-                exposure.excess_db + RATED_ATTENUATION_DB - self._needed_db(exposure)
-                for exposure in self.exposures
-                if exposure.part == analyzer
-            ),
-        )
+        return self._input_floors_db[analyzer]
 
     def takes_any_spur(self) -> bool:
         """Would these same floors do for a spur as strong as the carrier?"""

@@ -11,7 +11,7 @@ from procedures.ambient import Ambient
 from procedures.instruments import Instruments
 from procedures.layout import Curve, Layout, Route
 from procedures.messages import Message
-from procedures.options import Situation
+from procedures.options import FundamentalRoutes, Situation
 from procedures.path import Path
 from procedures.plan import Plan
 from procedures.protection import Protection
@@ -77,6 +77,7 @@ class Run:
         self.findings: list[Finding] = []
         self.noise_dbm: dict[str, Curve] = {}  # as measured
         self.plans: dict[float, Plan] = {}  # by nominal frequency, made before the tube is on
+        self.routes: dict[float, FundamentalRoutes] = {}  # likewise
         self.carrier: Response | None = None  # where it was last seen
         self.drift_per_s = self.tube.drift_per_s  # relative; raised if the carrier is seen to move faster
         self.ambient: list[Ambient] = []

@@ -137,7 +137,7 @@ def result_so_far(prepared: Prepared, base: Result, state: Conduct, aborts: list
             message = say("This operating frequency was not measured.")
             findings.append(Finding("2.3.8", "gap", message, *plan.range_hz, nominal_hz))
     equipment = tuple(
-        replace(each, **{key: value for key, value in asdict(identity).items() if value})
+        replace(each, **{key: value for key, value in vars(identity).items() if value})
         if (identity := state.identities.get(each.name))
         else each
         for each in base.bench.equipment

@@ -8,11 +8,9 @@ import io
 import json
 import os
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pydantic_core
 
 from bench.errors import InputError
@@ -22,6 +20,8 @@ FORMAT = 1
 JOURNAL = "journal.jsonl"
 TRAFFIC = "traffic.jsonl"
 TRACES = "traces"
+_MOST_WAITING = 50
+_NPY_HEADER = b"\x93NUMPY\x01\x00\x76\x00{'descr': '<f4', 'fortran_order': False, 'shape': (%d,), }"
 _RESERVE = ".reserve"
 _RESERVE_BYTES = 1 << 20
 
@@ -35,8 +35,7 @@ class Journal:
         # Given up when the disk fills, so that the result can still be written.
         (folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
         self._files = {name: (folder / name).open("wb") for name in (TRAFFIC, JOURNAL)}
-        for name in self._files:
-            self._write(name, {"format": FORMAT})
+        self._waiting: dict[str, list[Mapping[str, object]]] = {n: [{"format": FORMAT}] for n in self._files}
 
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
@@ -45,17 +44,14 @@ class Journal:
         except OSError as error:
             self.failure = self.failure or error
 
-    def _write(self, name: str, entry: Mapping[str, object]) -> None:
-        try:
-            self._files[name].write(_encoded(entry) + b"\n")
-        except OSError as error:
-            self.failure = self.failure or error
-
     def traffic(self, event: Mapping[str, object]) -> None:
-        self._write(TRAFFIC, event)
+        """Written with the next event, and so never later than what follows from it."""
+        self._waiting[TRAFFIC].append(event)
+        if len(self._waiting[TRAFFIC]) >= _MOST_WAITING:
+            self.flush()
 
     def event(self, time_s: float, kind: str, fields: Mapping[str, object]) -> None:
-        self._write(JOURNAL, {"time_s": round(time_s, 4), "event": kind, **fields})
+        self._waiting[JOURNAL].append({"time_s": round(time_s, 4), "event": kind, **fields})
         self.flush()
 
     def trace(self, time_s: float, route: str, attenuator_db: float, trace: Trace) -> None:
@@ -70,11 +66,17 @@ class Journal:
 
     def flush(self, to_disk: bool = False) -> None:
         """A flush outlives the process; `to_disk` outlives the power too."""
-        for file in self._files.values():
-            with self.guarded():
+        for name, file in self._files.items():
+            try:
+                if entries := self._waiting[name]:
+                    lines = b"\n".join([*map(_encoded, entries), b""])  # a signal may interrupt this
+                    self._waiting[name] = []
+                    file.write(lines)
                 file.flush()
                 if to_disk:
                     os.fsync(file.fileno())
+            except OSError as error:
+                self.failure = self.failure or error
 
     def close(self) -> None:
         release_reserve(self.folder)
@@ -94,17 +96,12 @@ def _encoded(entry: Mapping[str, object]) -> bytes:
     return json.dumps(entry, default=str).encode()
 
 
-@lru_cache(maxsize=256)
-def _npy_header(points: int) -> bytes:
-    header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(header, {"descr": "<f4", "fortran_order": False, "shape": (points,)})
-    return header.getvalue()
-
-
 def _save_levels(path: str, levels_dbm: Floats) -> None:
     """As `numpy.save` does, in half its time: this is done after every sweep."""
-    with open(path, "wb") as file:  # noqa: PTH123
-        file.write(_npy_header(len(levels_dbm)) + levels_dbm.astype("<f4").tobytes())
+    data = (_NPY_HEADER % len(levels_dbm)).ljust(127) + b"\n" + levels_dbm.astype("<f4").tobytes()
+    with io.FileIO(path, "w") as file:
+        while data:
+            data = data[file.write(data) :]
 
 
 def release_reserve(folder: Path) -> None:
