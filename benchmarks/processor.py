@@ -5,6 +5,7 @@ against `spurbench simulate`, where the controller sleeps through every move and
 """
 
 import argparse
+import gc
 import io
 import tempfile
 import time
@@ -39,6 +40,7 @@ def timed_run(request: RunRequest) -> tuple[float, float]:
         simulator_s = sum(simulation.cpu_time_s for simulation in simulations)
         marks_s[moment] = time.process_time() - simulator_s
 
+    gc.collect()  # or this run may be charged for clearing away those before it
     with (
         patch.object(Simulation, "__enter__", entered),
         patch.object(Run, "mark", marked),
