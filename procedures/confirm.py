@@ -12,7 +12,6 @@ from procedures.haul import Haul, Sighting, unmeasured
 from procedures.legs import Leg
 from procedures.messages import say
 from procedures.options import Setting
-from procedures.plan import Plan
 from procedures.reading import (
     GOOD_SCATTER_DB,
     line_response,
@@ -23,60 +22,42 @@ from procedures.reading import (
 from procedures.records import Rejected
 from procedures.response import Response
 from procedures.run import WATCH_PERIOD_S, Run
-from procedures.sweeps import Shot, pieces, sweep, sweep_each, sweep_time_s
+from procedures.sweeps import Shot, pieces, sweep, sweep_time_s
 from procedures.thresholds import threshold
 
 SAME_LINE_DB = 2.0
 MOST_WINDOWS = 200
-LOOKS_AT_ONCE = 6
 DOUBTFUL_DB = 1.5
 CLOSE_LOBES = 3.5  # within this many 1/τ of a top, only the measuring bandwidth shows a neighbour
 
 
-def _moved_hz(run: Run, shot: Shot, at_hz: float, sweeps_first: int = 0) -> float:
-    age_s = (
-        run.clock.now()
-        - shot.at_s
-        + (shot.trace.sweep.time_s or 0.0)
-        + (5 + 2 * sweeps_first) * det.SWEEP_OVERHEAD_S
-    )
+def _moved_hz(run: Run, shot: Shot, at_hz: float) -> float:
+    age_s = run.clock.now() - shot.at_s + (shot.trace.sweep.time_s or 0.0) + 5 * det.SWEEP_OVERHEAD_S
     receiver = shot.setting.route.receiver
     relative = run.drift_per_s * age_s + (receiver.frequency_error if receiver.by_hand else 0.0)
     return relative * at_hz
 
 
-def _enough_hz(plan: Plan, setting: Setting) -> float:
-    """The null method reads every line again in the measuring bandwidth, and needs only to know where."""
+def _resolve(
+    run: Run,
+    haul: Haul,
+    setting: Setting,
+    window: Band,
+    last_rbw_hz: float,
+    least_dbm: float,
+    over_db: float,
+    coarse: bool = False,
+) -> list[Response]:
+    """Zoom in on a window, down to the measuring bandwidth, and give every line in it."""
+    plan = haul.plan
+    rbw_hz = zoom_rbw_hz(plan, setting, window[1] - window[0], last_rbw_hz)
+    # The null method reads every line again in the measuring bandwidth, and needs only to know where.
     locating = plan.situation.method == "null" and not plan.situation.silent
-    return measuring_rbw_hz(plan, setting) * (10 if locating else 1)
-
-
-def _closer_rbw_hz(
-    plan: Plan, setting: Setting, window: Band, last_rbw_hz: float, coarse: bool = False
-) -> float:
-    rbw_hz, enough_hz = (
-        zoom_rbw_hz(plan, setting, window[1] - window[0], last_rbw_hz),
-        _enough_hz(plan, setting),
-    )
-    locating = enough_hz > measuring_rbw_hz(plan, setting)
+    enough_hz = measuring_rbw_hz(plan, setting) * (10 if locating else 1)
     if coarse or (locating and (last_rbw_hz > 10 * enough_hz or setting.route.receiver.by_hand)):
         widest_hz = max(last_rbw_hz / 10 if coarse else min(enough_hz, last_rbw_hz / 3), rbw_hz)
         rbw_hz = max(rbw for rbw in (rbw_hz, *setting.route.receiver.analyzer.rbws_hz) if rbw <= widest_hz)
-    return rbw_hz
-
-
-def _resolve(
-    run: Run, haul: Haul, setting: Setting, window: Band, last_rbw_hz: float, least_dbm: float, over_db: float
-) -> list[Response]:
-    shot = sweep(run, setting, window, _closer_rbw_hz(haul.plan, setting, window, last_rbw_hz), None)
-    return _lines_in(run, haul, setting, shot, least_dbm, over_db)
-
-
-def _lines_in(
-    run: Run, haul: Haul, setting: Setting, shot: Shot, least_dbm: float, over_db: float
-) -> list[Response]:
-    """Every line in a close look asked for on `setting`, zoomed in on down to the measuring bandwidth."""
-    plan, shot = haul.plan, shot.noisier(over_db)
+    shot = sweep(run, setting, window, rbw_hz, None).noisier(over_db)
     least_dbm -= shot.setting.attenuator_db - setting.attenuator_db
     lines: list[Response] = []
     for found in shot.stretches_over(np.maximum(noise_threshold_dbm(shot), least_dbm))[:MOST_WINDOWS]:
@@ -85,11 +66,11 @@ def _lines_in(
             continue
         own = [line_response(shot, top) for top in shot.tops(found)]
         clear = all(line.scatter_db <= 2 * GOOD_SCATTER_DB for line in own)
-        if shot.rbw_hz <= (_enough_hz(plan, setting) if clear else measuring_rbw_hz(plan, setting)):
+        if rbw_hz <= (enough_hz if clear else measuring_rbw_hz(plan, setting)):
             lines += own
         else:
             closer = shot.window(found, _moved_hz(run, shot, at_hz))
-            lines += _resolve(run, haul, shot.setting, closer, shot.rbw_hz, least_dbm, over_db)
+            lines += _resolve(run, haul, shot.setting, closer, rbw_hz, least_dbm, over_db)
     return lines
 
 
@@ -103,35 +84,17 @@ def _not_seen_again(haul: Haul, seen: Response, excuse_db: float = 0.0) -> None:
         haul.rejected.append(Rejected(seen.frequency_hz, level_db, "noise", message, seen.setting.route.name))
 
 
-def examine_lines(run: Run, haul: Haul, leg: Leg, shot: Shot, threshold_dbm: Floats, over_db: Floats) -> None:
-    stretches = shot.stretches_over(threshold_dbm)
-    for first in range(0, len(stretches), LOOKS_AT_ONCE):
-        group, looks = stretches[first : first + LOOKS_AT_ONCE], []
-        for place, found in enumerate(group):
-            top = shot.top(found)
-            window = shot.window(found, _moved_hz(run, shot, float(shot.frequencies_hz[top]), place))
-            # What barely passes the threshold is nearly always noise, which a coarse look shows soonest.
-            doubtful = (
-                shot.levels_dbm[top] < threshold_dbm[top] + DOUBTFUL_DB and not leg.route.receiver.by_hand
-            )
-            looks.append((window, _closer_rbw_hz(haul.plan, shot.setting, window, shot.rbw_hz, doubtful)))
-        for found, close in zip(group, sweep_each(run, shot.setting, looks), strict=True):
-            own_dbm = float(threshold_dbm[shot.top(found)])
-            _examine_line(run, haul, leg, shot, found, close, own_dbm, float(over_db[found].max()))
-
-
-def _examine_line(
-    run: Run,
-    haul: Haul,
-    leg: Leg,
-    shot: Shot,
-    found: slice,
-    close: Shot,
-    threshold_dbm: float,
-    over_db: float,
+def examine_line(
+    run: Run, haul: Haul, leg: Leg, shot: Shot, found: slice, threshold_dbm: float, over_db: float
 ) -> None:
     seen = shot.point(shot.top(found))
-    lines = _lines_in(run, haul, shot.setting, close, threshold_dbm - 3, over_db)
+    moved_hz = _moved_hz(run, shot, seen.frequency_hz)
+    # What barely passes the threshold is nearly always noise, which a coarse look shows soonest.
+    doubtful = seen.level_dbm < threshold_dbm + DOUBTFUL_DB and not leg.route.receiver.by_hand
+    window = shot.window(found, moved_hz)
+    lines = _resolve(
+        run, haul, shot.setting, window, shot.rbw_hz, threshold_dbm - 3, over_db, coarse=doubtful
+    )
 
     def explained() -> bool:
         """A signal that is wider than the measuring bandwidth would otherwise be read too low."""
@@ -140,7 +103,7 @@ def _examine_line(
         return bool(lines) and sum(amplitudes) > (1 - 3 * noise) * 10 ** (-SAME_LINE_DB / 20)
 
     if not explained() and haul.must_be_real(seen):
-        wider = shot.window(found, 30 * (_moved_hz(run, shot, seen.frequency_hz) + shot.rbw_hz))
+        wider = shot.window(found, 30 * (moved_hz + shot.rbw_hz))
         lines = _resolve(run, haul, shot.setting, wider, 3 * shot.rbw_hz, threshold_dbm - 3, over_db)
     if not explained():
         _not_seen_again(haul, seen)

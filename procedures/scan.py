@@ -3,7 +3,7 @@
 import numpy as np
 
 from procedures.bands import Band
-from procedures.confirm import examine_lines, examine_pulsed
+from procedures.confirm import examine_line, examine_pulsed
 from procedures.haul import Haul
 from procedures.legs import Leg
 from procedures.plan import Plan
@@ -52,8 +52,11 @@ def examine(run: Run, haul: Haul, leg: Leg, piece: Band, shot: Shot, longest_s: 
     haul.draw(shot.frequencies_hz, np.where(searched(leg, shot), shot.levels_dbm - full_dbm, -np.inf))
     if shot.pulse:
         examine_pulsed(run, haul, leg, shot, threshold_dbm, float(over_db.max()))
-    else:
-        examine_lines(run, haul, leg, shot, threshold_dbm, over_db)
+        return
+    for found in shot.stretches_over(threshold_dbm):
+        examine_line(
+            run, haul, leg, shot, found, float(threshold_dbm[shot.top(found)]), float(over_db[found].max())
+        )
 
 
 def scan_leg(

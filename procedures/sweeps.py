@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from procedures.bands import Band
 from procedures.messages import band, say
 from procedures.options import Setting, attenuated
 from procedures.response import Response
-from procedures.run import SHORT_SWEEP_S, Abort, Run
+from procedures.run import Abort, Run
 from procedures.tube import Pulse
 
 OVERLOAD_STEP_DB = 10.0
@@ -140,10 +139,6 @@ def attenuate_more(run: Run, setting: Setting, where: Band, step_db: float = OVE
     return more
 
 
-def _linear_dbm(setting: Setting) -> float:
-    return setting.route.receiver.max_level_dbm + LINEAR_SLACK_DB + setting.input_db
-
-
 def _noise_dbm(run: Run, setting: Setting, frequencies_hz: Floats, rbw_hz: float) -> Floats:
     receiver = setting.route.receiver
     density = run.noise_dbm.get(receiver.name, receiver.noise_dbm)
@@ -178,7 +173,7 @@ def _settings(
         time_s = dwell * sweep_time_s(setting, span_hz, rbw_hz, None) if dwell > 1 else None
     points = min(max(min(max(points, 201), det.MOST_POINTS), can.min_points), can.max_points)
     if top_dbm is None:
-        top_dbm = _linear_dbm(setting)
+        top_dbm = receiver.max_level_dbm + LINEAR_SLACK_DB + setting.input_db
         if math.isfinite(can.display_range_db):
             noise_dbm = float(_noise_dbm(run, setting, np.array([start_hz]), rbw_hz)[0])
             top_dbm = min(top_dbm, noise_dbm + can.display_range_db - NOISE_ON_SCREEN_DB)
@@ -212,7 +207,7 @@ def sweep(
         trace = run.instruments.analyzers[receiver.name].sweep(wanted)
         run.listener.trace(setting.route.name, setting.attenuator_db, trace)
         run.watch()
-        linear_dbm = _linear_dbm(setting)
+        linear_dbm = receiver.max_level_dbm + LINEAR_SLACK_DB + setting.input_db
         screen_is_short = wanted.reference_dbm < min(linear_dbm, receiver.analyzer.max_reference_dbm)
         clipped = clip and screen_is_short and math.isfinite(receiver.analyzer.display_range_db)
         if trace.levels_dbm.max() <= linear_dbm and (clipped or not trace.overload):
@@ -225,31 +220,6 @@ def sweep(
             over_db = float(trace.levels_dbm.max()) - linear_dbm
             step_db = over_db + 2.0 if 0 < over_db < OVERLOAD_STEP_DB else OVERLOAD_STEP_DB
             setting, top_dbm = attenuate_more(run, setting, window, step_db), None
-
-
-def sweep_each(run: Run, setting: Setting, looks: Sequence[tuple[Band, float]]) -> list[Shot]:
-    """CW: a sweep of each window in its bandwidth. Quick ones follow each other with no work between."""
-    own, receiver = protected(run, setting), setting.route.receiver
-    sweeps_s = sum(sweep_time_s(own, high_hz - low_hz, rbw_hz, None) for (low_hz, high_hz), rbw_hz in looks)
-    if len(looks) < 2 or receiver.by_hand or sweeps_s > SHORT_SWEEP_S:
-        return [sweep(run, setting, window, rbw_hz, None) for window, rbw_hz in looks]
-    run.path.select(own)
-    run.watch_before(sweeps_s + len(looks) * det.SWEEP_OVERHEAD_S)
-    wanted = [_settings(run, own, window, rbw_hz, None, 1, own.reference_dbm) for window, rbw_hz in looks]
-    taken: list[tuple[Trace, float]] = []
-    try:
-        for each in wanted:
-            taken.append((run.instruments.analyzers[receiver.name].sweep(each), run.clock.now()))
-    finally:
-        for trace, _ in taken:
-            run.listener.trace(own.route.name, own.attenuator_db, trace)
-    run.watch()
-    return [
-        Shot(own, trace, None, _noise_dbm(run, own, trace.frequencies_hz, rbw_hz), at_s)
-        if not trace.overload and trace.levels_dbm.max() <= _linear_dbm(own)
-        else sweep(run, setting, window, rbw_hz, None)
-        for (window, rbw_hz), (trace, at_s) in zip(looks, taken, strict=True)
-    ]
 
 
 def pieces(setting: Setting, whole: Band, rbw_hz: float, pulse: Pulse | None, longest_s: float) -> list[Band]:
