@@ -15,6 +15,7 @@ from procedures.messages import Message
 from procedures.nulling import Null
 from procedures.options import Option, Setting
 from procedures.plan import Plan
+from procedures.reach import BY_HAND_DB
 from procedures.reading import GOOD_SCATTER_DB, read, steadied, whereabouts
 from procedures.response import Response, journal_entry
 from procedures.run import Run
@@ -100,6 +101,9 @@ def _free_of_receiver(run: Run, plan: Plan, measured: Measured, response: Respon
     while response.found and (setting := with_more_attenuation(run, response.setting, TEST_STEP_DB)):
         plan, response = _narrowed(run, plan, response)
         again = steadied(run, plan, read(run, plan, setting, whereabouts(run, response)))
+        if setting.route.receiver.by_hand and not again.found:
+            # A peak just over the noise escapes a person, which is no proof that it fell.
+            again = replace(again, level_dbm=again.level_dbm + BY_HAND_DB)
         attenuator = setting.route.attenuator
         step_sigma_db = attenuator.sigma_db.at(response.calibrated_hz) if attenuator else 0.0
         doubt_db = 2.5 * math.hypot(response.scatter_db, again.scatter_db, step_sigma_db, step_sigma_db)
