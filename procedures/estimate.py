@@ -1,14 +1,16 @@
 """How long a run will take, from its plans. It assumes both harmonics and two more spurs."""
 
 import itertools
-from collections.abc import Sequence
+import math
+import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from procedures import bands
 from procedures import detection as det
 from procedures.calibration import survey_plan
 from procedures.legs import moves
-from procedures.options import Option, Setting
+from procedures.options import Option, Setting, fundamental_routes
 from procedures.plan import Plan, plan_search
 from procedures.reading import ZOOM_S
 from procedures.records import Search
@@ -22,6 +24,7 @@ SMALL_SWEEP_S = det.SWEEP_OVERHEAD_S + 0.001
 LIKELY_MULTIPLES = (1.1, 2, 2.5, 3)
 WATCH_S = 0.04
 WEAKER_DB = 1.0
+READINGS_TRIED = 7
 LOBES_SWEPT = 25  # what is swept again about a pulsed spur, as so many 1/τ in the measuring bandwidth
 SIGHTING_CELLS = 4  # and about a CW one, in bandwidths of the search
 
@@ -91,24 +94,45 @@ def point_time_s(plan: Plan) -> float:
     return searching_s + _round_s(plan) + false_alarms_s + fundamental_s + readings_s
 
 
-def measuring_time_s(plans: Sequence[Plan]) -> float:
+def _measuring_s(points_s: Iterable[float]) -> float:
     """The switches and a notch stand ready for the first frequency."""
-    return max(sum(point_time_s(plan) for plan in plans) - 2 * MOVE_S, 0.0)
+    return max(sum(points_s) - 2 * MOVE_S, 0.0)
+
+
+def _if_read_over(plan: Plan, search: Search, over_db: float) -> Plan:
+    """The sensitivity is reckoned from the fundamental as it is read, which no plan can know."""
+    return plan_search(replace(plan.situation, power_dbm=plan.situation.power_dbm + over_db), search)
 
 
 def time_if_weaker_s(plans: Sequence[Plan], search: Search) -> float:
-    """The sensitivity is reckoned from the fundamental as it is read, which no plan can know."""
-    situations = [replace(plan.situation, power_dbm=plan.situation.power_dbm - WEAKER_DB) for plan in plans]
-    return measuring_time_s([plan_search(situation, search) for situation in situations])
+    return _measuring_s(point_time_s(_if_read_over(plan, search, -WEAKER_DB)) for plan in plans)
 
 
-def estimate(plans: Sequence[Plan]) -> Estimate:
+def _mean_time_s(plan: Plan, search: Search) -> float:
+    """Over the errors of the fundamental's reading, where they matter.
+
+    With no FFT the next bandwidth down is ten times slower, so a low reading costs more than a high saves.
+    """
+    situation = plan.situation
+    swept = any(leg.route.receiver.abilities and not leg.route.receiver.analyzer.fft for leg in plan.legs)
+    if situation.tube.pulse or not swept or not (routes := fundamental_routes(situation)):
+        return point_time_s(plan)
+    # Against a meter's reading, the analyzer's own gain error counts too: it moves the noise as that is read.
+    gain_db = 0.0 if routes.level is routes.finder else routes.finder.receiver.sigma_gain_db
+    sigma_db = math.hypot(gain_db, *routes.level.sigmas_db((situation.fundamental_hz,) * 2).values())
+    errors_db = [
+        sigma_db * det.normal_quantile((step + 0.5) / READINGS_TRIED) for step in range(READINGS_TRIED)
+    ]
+    return statistics.fmean(point_time_s(_if_read_over(plan, search, error_db)) for error_db in errors_db)
+
+
+def estimate(plans: Sequence[Plan], search: Search) -> Estimate:
     if not plans:
         return Estimate()
     situation = plans[0].situation
     roles = [receiver.role for receiver in situation.layout.receivers.values()]
     return Estimate(
-        measuring_time_s(plans),
+        _measuring_s(_mean_time_s(plan, search) for plan in plans),
         roles.count("analyzer") * ALIGN_S
         + roles.count("power_meter") * ZERO_S
         + survey_plan(plans[0]).time_s,

@@ -110,7 +110,16 @@ def examine(request: RunRequest, today: dt.date | None = None, locate: Locate | 
     done = {point.nominal_hz for point in earlier.points} if earlier else set()
     left = [plan for plan in found.plans if plan.situation.fundamental_hz not in done]
     prepared = Prepared(
-        request, tube, bench, pairing, scenario, found, tuple(findings), estimate(left), sources, earlier
+        request,
+        tube,
+        bench,
+        pairing,
+        scenario,
+        found,
+        tuple(findings),
+        estimate(left, request.search),
+        sources,
+        earlier,
     )
     if bench.synthetic:
         message = say(
