@@ -28,7 +28,7 @@ from procedures import detection as det
 from procedures.lanes import Lane, lanes_of
 from procedures.options import Setting, fundamental_routes
 from procedures.plan import Plan
-from procedures.reach import RESERVE_DB
+from procedures.reach import reserve_db
 
 SWEEP_S = det.SWEEP_SETUP_S + det.MESSAGE_S
 MOVE_S = det.MOVE_S + det.MESSAGE_S
@@ -48,7 +48,7 @@ def _sweeping_s(lanes: Sequence[Lane], chosen: Sequence[Setting], sensitivity_db
                 for rbw_hz, rate, reached_db in zip(
                     reach.rbws_hz, reach.s_per_hz, reach.sensitivity_db[cell], strict=True
                 )
-                if reached_db - RESERVE_DB <= sensitivity_db
+                if reached_db - reserve_db(reach.option.setting.route) <= sensitivity_db
             }
             if not costs_s:
                 return math.inf

@@ -11,7 +11,15 @@ from procedures.messages import Message, db, hz, say
 from procedures.monitor import Monitor, carrier_lost, require_protected, start_monitor
 from procedures.options import FundamentalRoutes, Setting, linear_setting, null_setting
 from procedures.plan import Plan
-from procedures.reading import line_response, measuring_rbw_hz, read, steadied, whereabouts, zoom_rbw_hz
+from procedures.reading import (
+    GOOD_SCATTER_DB,
+    line_response,
+    measuring_rbw_hz,
+    read,
+    steadied,
+    whereabouts,
+    zoom_rbw_hz,
+)
 from procedures.records import Finding
 from procedures.replan import replanned
 from procedures.response import Response, doubt_db, journal_entry
@@ -265,6 +273,17 @@ def _regime_findings(run: Run, plan: Plan, seen: Response, carrier: Response) ->
     return findings
 
 
+def _is_a_reading(plan: Plan, routes: FundamentalRoutes, seen: Response, setting: Setting) -> bool:
+    """Whether the first look will do for a reading on `setting`."""
+    if plan.situation.tube.pulse or seen.rbw_hz != plan.measuring_rbw_hz:
+        return False
+    route, shape = setting.route, setting.route.shape("bandpass")
+    if route.receiver.by_hand and routes.level is not routes.finder:
+        # The meter gives the level, so a person need not read it again with less attenuation.
+        return (shape is None or shape.tracking) and seen.scatter_db <= GOOD_SCATTER_DB
+    return seen.setting == setting and not route.filter
+
+
 def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     """Find it, read it, and plan the search from its real frequency and power."""
     plan = nominal = run.plans[point.nominal_hz]
@@ -275,12 +294,7 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     carrier = seen = _first_look(run, plan, routes, monitor)
     plan = replace(plan, situation=run.situation(seen.frequency_hz, _power_dbm(plan, seen)))
     setting = seen.setting if seen.setting.at_null else _setting(plan, routes.finder)
-    if (
-        seen.rbw_hz != plan.measuring_rbw_hz
-        or seen.setting != setting
-        or run.tube.pulse
-        or setting.route.filter
-    ):
+    if not _is_a_reading(plan, routes, seen, setting):
         carrier = close_in(run, plan, setting, seen)
     if not carrier.found or _power_dbm(plan, carrier) < _power_dbm(plan, seen) - 2 * GONE_DB:
         raise carrier_lost(point.nominal_hz)
@@ -289,6 +303,7 @@ def measure_fundamental(run: Run, point: OperatingPoint) -> Fundamental:
     # Spurs may have raised a meter's reading, and must not make the search shallower.
     power_dbm = min(_power_dbm(plan, reference), _power_dbm(plan, carrier) + STEADY_DB)
     plan = replanned(run, nominal, run.situation(carrier.frequency_hz, power_dbm))
+    run.expected_s += plan.time_s - nominal.time_s
     run.saw_carrier(carrier)
     run.listener.event("fundamental", **journal_entry(reference, run.method))
     return Fundamental(

@@ -143,7 +143,11 @@ def _choices(situation: Situation, route: Route) -> list[tuple[float, list[Band]
         far_db = min(FAR_REJECTION_DB, bandpass.rejection_db)
         near_hz = bandpass.offset_for(far_db) + bandpass.step_hz + bandpass.hysteresis_hz
         far = (far_db, [around(carrier_hz, near_hz) for carrier_hz in situation.carriers_hz])
-        return [far] if route.receiver.role == "power_meter" else [far, (0.0, [])]
+        # A sampler has no use for the attenuation that the stretch beside the carrier needs.
+        beside = route.lane is None or any(
+            top_hz > situation.tube.line.single_mode_top_hz for _, top_hz in far[1]
+        )
+        return [far, (0.0, [])] if beside and route.receiver.role != "power_meter" else [far]
     return [(0.0, [])]
 
 

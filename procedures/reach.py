@@ -36,6 +36,11 @@ def pulse_bandwidth_hz(tube: Tube, layout: Layout) -> float | None:
     return max(allowed, key=lambda rbw: (allowed.count(rbw), -rbw), default=None)
 
 
+def reserve_db(route: Route) -> float:
+    """A person cannot read the noise finely enough for a reserve to matter."""
+    return 1e-6 if route.receiver.by_hand else RESERVE_DB
+
+
 def calibration_sigma_db(route: Route) -> float:
     """The route's own errors, and the fundamental's: as large again, or half a decibel."""
     return math.hypot(route.sigma_db, min(0.5, route.sigma_db))
@@ -158,7 +163,7 @@ def reach_of(
         assert shape is not None
         rbws_hz, s_per_hz = np.array([shape.bandwidth_hz]), np.zeros(1)
         needed_dbm = _meter_needs(situation, option, shape, floor_dbm, offsets_hz)[:, None]
-    sensitivity_db = np.where(usable[:, None], needed_dbm + RESERVE_DB - full_dbm[:, None], np.inf)
+    sensitivity_db = np.where(usable[:, None], needed_dbm + reserve_db(route) - full_dbm[:, None], np.inf)
     return Reach(option, rbws_hz, s_per_hz + stepping_s_per_hz(route), sensitivity_db)
 
 

@@ -14,6 +14,7 @@ from procedures.sweeps import Shot
 
 BLOCK_POINTS = 200
 BLOCK_SLACK_DB = 2.0
+EYE_DOUBT_DB = 0.5  # a person reads the noise to the nearest decibel
 
 
 def noise_over_plan_db(haul: Haul, shot: Shot) -> Floats:
@@ -35,6 +36,8 @@ def noise_over_plan_db(haul: Haul, shot: Shot) -> Floats:
     rows = np.minimum(edges[:-1], len(excess_db) - length)[:, None] + np.arange(length)
     medians_db = np.partition(excess_db[rows], length // 2, axis=1)[:, length // 2]
     doubt_db = 2 * 6.3 / math.sqrt(independent) / (1 + math.log(max(shot.samples / count, 1.0)))
+    if shot.setting.route.receiver.by_hand:
+        doubt_db = max(doubt_db, EYE_DOUBT_DB)
     if pulse:
         return np.full(
             count, max(medians_db.min() - doubt_db, 0.0) if independent > 2 * BLOCK_POINTS else 0.0

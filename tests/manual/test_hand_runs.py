@@ -15,6 +15,7 @@ from bench.run.signals import Stop
 from bench.service.replay import replay
 from benchmarks.trial import Case
 from configs import example_folder
+from procedures.estimate import point_time_s
 from procedures.run import Abort
 from tests.manual.person import typed
 from tests.service.lab import by_hand, lab_of, lines, quick_case
@@ -53,6 +54,33 @@ def test_a_tube_over_its_limit_fails(trial):
     case.scenario["spurs"] = [{"frequency": "9.05 GHz", "level": "-55 dB"}]
     result = trial(case).result
     assert (result.verdict, [round(s.frequency_hz / 1e6) for s in result.spurs]) == ("fail", [9050])
+
+
+@pytest.mark.parametrize("level_db", [-72, -71, -70, -69])
+def test_a_spur_that_added_attenuation_hides_from_the_eye_is_not_taken_for_the_mixers(trial, level_db):
+    case = quick_case("manual")
+    case.scenario |= {
+        "calibration_errors": False,
+        "spurs": [{"frequency": "9.005 GHz", "level": f"{level_db} dB"}],
+    }
+    assert [spur.level_db for spur in trial(case).result.spurs] == pytest.approx([level_db], abs=1.5)
+
+
+def test_a_person_sweeps_nothing_twice_while_the_noise_is_as_stated(trial):
+    case = Case.of("manual")
+    case.scenario["calibration_errors"] = False
+    events = trial(case).events
+    on = next(place for place, event in enumerate(events) if event["event"] == "fundamental")
+    sweeps = [(event["route"], event["sweep"]) for event in events[on:] if event["event"] == "trace"]
+    wide = [(route, s.start_hz, s.stop_hz) for route, s in sweeps if s.stop_hz - s.start_hz > 50e6]
+    assert len(set(wide)) == len(wide) > 0
+    assert min(sweep.rbw_hz for _, sweep in sweeps) == 10e3  # the sampler's attenuation would call for 3 kHz
+
+
+def test_the_estimate_counts_on_a_low_reading_costing_more_than_a_high_one_saves(tmp_path):
+    prepared = prepare(Case.of("manual", method="indicator").write(tmp_path))
+    as_stated_s = sum(point_time_s(plan) for plan in prepared.review.plans)
+    assert 1.1 * as_stated_s < prepared.estimate.measuring_s < prepared.time_if_weaker_s
 
 
 def test_a_person_switches_and_tunes_an_oscillator(trial):
