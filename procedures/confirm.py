@@ -102,10 +102,12 @@ def examine_line(
         amplitudes = [10 ** ((line.line_dbm - seen.line_dbm) / 20) for line in lines]
         return bool(lines) and sum(amplitudes) > (1 - 3 * noise) * 10 ** (-SAME_LINE_DB / 20)
 
-    if not explained() and haul.must_be_real(seen):
+    real = explained()
+    if not real and haul.must_be_real(seen):
         wider = shot.window(found, 30 * (moved_hz + shot.rbw_hz))
         lines = _resolve(run, haul, shot.setting, wider, 3 * shot.rbw_hz, threshold_dbm - 3, over_db)
-    if not explained():
+        real = explained()
+    if not real:
         _not_seen_again(haul, seen)
     # Behind a band-pass filter the level counts only once the filter is peaked.
     bandpass = leg.route.shape("bandpass")
