@@ -87,14 +87,7 @@ class Trace:
 
     @cached_property
     def frequencies_hz(self) -> Floats:
-        """As `numpy.linspace` gives them, in a third of its time."""
-        sweep, count = self.sweep, len(self.levels_dbm)
-        frequencies_hz = np.arange(count, dtype=np.float64)
-        frequencies_hz *= (sweep.stop_hz - sweep.start_hz) / max(count - 1, 1)
-        frequencies_hz += sweep.start_hz
-        if count > 1:
-            frequencies_hz[-1] = sweep.stop_hz
-        return frequencies_hz
+        return np.linspace(self.sweep.start_hz, self.sweep.stop_hz, len(self.levels_dbm))
 
 
 class Analyzer(Instrument, Protocol):

@@ -49,7 +49,7 @@ class Scpi(Driver):
                 ) from error
             raise
         self._left_in_queue = ""
-        *replies, last = list(map(str.strip, _FIELD.findall(reply))) or [""]
+        *replies, last = [field.strip() for field in _FIELD.findall(reply)] or [""]
         if self._is_error(last):
             return replies, [last, *self.read_errors()], data
         if len(replies) != count_queries(commands):
@@ -96,7 +96,7 @@ def queries(table: Mapping[str, object]) -> list[str]:
 
 
 def count_queries(commands: Sequence[str]) -> int:
-    return len([command for command in commands if "?" in command])
+    return sum("?" in command for command in commands)
 
 
 @lru_cache(maxsize=256)

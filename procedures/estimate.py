@@ -101,6 +101,8 @@ def _measuring_s(points_s: Iterable[float]) -> float:
 
 def _if_read_over(plan: Plan, search: Search, over_db: float) -> Plan:
     """The sensitivity is reckoned from the fundamental as it is read, which no plan can know."""
+    if not over_db:
+        return plan
     return plan_search(replace(plan.situation, power_dbm=plan.situation.power_dbm + over_db), search)
 
 

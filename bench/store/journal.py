@@ -8,9 +8,11 @@ import io
 import json
 import os
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pydantic_core
 
 from bench.errors import InputError
@@ -21,7 +23,6 @@ JOURNAL = "journal.jsonl"
 TRAFFIC = "traffic.jsonl"
 TRACES = "traces"
 _MOST_WAITING = 50
-_NPY_HEADER = b"\x93NUMPY\x01\x00\x76\x00{'descr': '<f4', 'fortran_order': False, 'shape': (%d,), }"
 _RESERVE = ".reserve"
 _RESERVE_BYTES = 1 << 20
 
@@ -67,7 +68,7 @@ class Journal:
     def flush(self, to_disk: bool = False) -> None:
         """A flush outlives the process; `to_disk` outlives the power too."""
         for name, file in self._files.items():
-            try:
+            with self.guarded():
                 if entries := self._waiting[name]:
                     lines = b"\n".join([*map(_encoded, entries), b""])  # a signal may interrupt this
                     self._waiting[name] = []
@@ -75,8 +76,6 @@ class Journal:
                 file.flush()
                 if to_disk:
                     os.fsync(file.fileno())
-            except OSError as error:
-                self.failure = self.failure or error
 
     def close(self) -> None:
         release_reserve(self.folder)
@@ -96,9 +95,16 @@ def _encoded(entry: Mapping[str, object]) -> bytes:
     return json.dumps(entry, default=str).encode()
 
 
+@lru_cache(maxsize=256)
+def _npy_header(points: int) -> bytes:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f4", "fortran_order": False, "shape": (points,)})
+    return header.getvalue()
+
+
 def _save_levels(path: str, levels_dbm: Floats) -> None:
     """As `numpy.save` does, in half its time: this is done after every sweep."""
-    data = (_NPY_HEADER % len(levels_dbm)).ljust(127) + b"\n" + levels_dbm.astype("<f4").tobytes()
+    data = _npy_header(len(levels_dbm)) + levels_dbm.astype("<f4").tobytes()
     with io.FileIO(path, "w") as file:
         while data:
             data = data[file.write(data) :]

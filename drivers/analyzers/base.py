@@ -120,8 +120,7 @@ class AnalyzerDriver(Driver, ABC):
             raise ReadBackError(self.name, f"the trace has {len(levels_dbm)} points, not {wanted.points}")
         if not np.abs(levels_dbm).max() < _BEYOND_DBM:  # false for NaN too
             raise ReadBackError(self.name, "the trace holds points with no valid level")
-        exact = held if held.rbw_hz == wanted.rbw_hz else replace(held, rbw_hz=wanted.rbw_hz)
-        return Trace(exact, levels_dbm, overload)
+        return Trace(replace(held, rbw_hz=wanted.rbw_hz), levels_dbm, overload)
 
     def _take(self, sweep: Sweep) -> tuple[Sweep, Floats, bool]:
         held = self._accepted(sweep, self.configure(sweep))
