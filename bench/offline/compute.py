@@ -17,6 +17,7 @@ from bench.readers.instruments.readings import Reading as Row
 from bench.readers.options import SheetOptions
 from bench.run.ending import with_verdict
 from bench.store.inputs import source
+from procedures.analysis.saved import exclusion
 from procedures.analysis.sidebands import without_modulation
 from procedures.analysis.spurs import SpurList
 from procedures.messages import Message, band, db, hz, say
@@ -27,9 +28,11 @@ from procedures.metrology.levels import STANDARD_TERMS, Level, spur_level
 from procedures.metrology.verdict import accuracy_findings, at_operating
 from procedures.model import bands
 from procedures.model.tube import Tube, nominal_of
-from procedures.records import Finding, Method, Modulation, Point, Quantity, Reading, Spur, Term
+from procedures.planning.sensitivity import CLEAR_DB
+from procedures.records import Finding, Method, Modulation, Point, Quantity, Reading, Rejected, Spur, Term
 
 MAX_LISTED = 8
+MARKER_ERROR = 0.004  # of the modulation offset: one point of 500, in a span that shows both sides
 ALLOWED_FREQUENCY_ERROR = 0.02  # clause 2.2.7
 
 
@@ -50,7 +53,14 @@ class _Computation:
         channel = self.table.channels[row.channel] if row.channel and row.signal == "spur" else None
         label = row.channel if row.channel and row.channel != str(channel) else ""
         stated = tuple(term for term in terms if term.loss_db or term.sigma_db)
-        return Reading(row.frequency_hz, row.reading_db, stated, channel, label)
+        return Reading(row.frequency_hz, row.reading_db, stated, channel, label, upper_bound=row.upper_bound)
+
+    def level(self, fundamental: Row, rows: Sequence[Row]) -> Level:
+        readings = sorted(map(self.reading, rows), key=lambda reading: reading.channel or 0)
+        return spur_level(self.method, self.reading(fundamental), readings)
+
+    def spur_list(self, fundamental: Row) -> SpurList:
+        return SpurList(self.tube, fundamental.frequency_hz, self.table.errors_hz[fundamental.line])
 
 
 def _sigma_db(row: Row, quantity: Quantity) -> float | None:
@@ -62,8 +72,12 @@ def _listed(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:MAX_LISTED])) + (", …" if len(items) > MAX_LISTED else "")
 
 
+def _frequency_hz(rows: Sequence[Row]) -> float:
+    return statistics.median(row.frequency_hz for row in rows)
+
+
 def _spur(work: _Computation, fundamental: Row, rows: Sequence[Row], level: Level, spurs: SpurList) -> Spur:
-    frequency_hz = statistics.median(row.frequency_hz for row in rows)
+    frequency_hz = _frequency_hz(rows)
     spread_hz = (rows[-1].frequency_hz - rows[0].frequency_hz) / 2
     error_hz = max(spread_hz, *(work.table.errors_hz[row.line] for row in rows))
     notes = []
@@ -89,16 +103,43 @@ def _spur(work: _Computation, fundamental: Row, rows: Sequence[Row], level: Leve
 
 def _spurs(work: _Computation, section: PointRows, fundamental: Row) -> list[Spur]:
     """The section's spurs, by frequency, against this fundamental."""
-    reference = work.reading(fundamental)
-
-    def level_of(rows: Sequence[Row]) -> Level:
-        readings = sorted(map(work.reading, rows), key=lambda reading: reading.channel or 0)
-        return spur_level(work.method, reference, readings)
-
-    spurs = SpurList(work.tube, fundamental.frequency_hz, work.table.errors_hz[fundamental.line])
-    for rows, level in sorted(((r, level_of(r)) for r in section.spurs), key=lambda pair: -pair[1].level_db):
+    spurs = work.spur_list(fundamental)
+    levels = ((rows, work.level(fundamental, rows)) for rows in section.spurs)
+    for rows, level in sorted(levels, key=lambda pair: -pair[1].level_db):
         spurs.add(_spur(work, fundamental, rows, level, spurs))
     return spurs.by_frequency()
+
+
+def _stray_findings(work: _Computation, fundamental: Row, rows: Sequence[Row]) -> Iterator[Finding]:
+    """A row that is over the limit at its own frequency must not hide in a spur with a laxer one."""
+    spurs = work.spur_list(fundamental)
+    whole = _spur(work, fundamental, rows, work.level(fundamental, rows), spurs)
+    for row in rows if whole.margin_db is not None and whole.margin_db >= 0 else ():
+        alone = _spur(work, fundamental, [row], work.level(fundamental, [row]), spurs)
+        if alone.margin_db is not None and alone.margin_db < 0 and not row.upper_bound:
+            message = say(
+                "The reading on line {line} was summed into the spur at {frequency}, but at its own "
+                "frequency it is over its limit. If it is another spur, give both a row for every channel.",
+                line=str(row.line),
+                frequency=hz(whole.frequency_hz),
+            )
+            yield Finding("2.2.7", "broken", message, row.frequency_hz, row.frequency_hz)
+
+
+def _without_modulation(
+    work: _Computation, tube: Tube, section: PointRows, lines: Sequence[Spur]
+) -> tuple[list[Spur], tuple[Modulation, ...]]:
+    """Distances from the carrier are read more closely than frequencies: they hold to the digits typed."""
+    row, digits_hz = section.fundamental, work.table.digits_hz
+    closely = []
+    for line in lines:
+        rows = min(section.spurs, key=lambda rows: abs(_frequency_hz(rows) - line.frequency_hz))
+        digit_hz = max(digits_hz[each.line] for each in rows) + rows[-1].frequency_hz - rows[0].frequency_hz
+        error_hz = max(digit_hz, MARKER_ERROR * tube.modulation_offset_hz)
+        closely.append(replace(line, frequency_error_hz=min(error_hz, line.frequency_error_hz or 0.0)))
+    error_hz = min(digits_hz[row.line], work.table.errors_hz[row.line])
+    spurs, modulation = without_modulation(tube, row.frequency_hz, error_hz, closely)
+    return [line for line, close in zip(lines, closely, strict=True) if close in spurs], modulation
 
 
 def _spur_findings(work: _Computation, spur: Spur, range_hz: bands.Band | None) -> Iterator[Finding]:
@@ -145,6 +186,29 @@ def _possible_owners(table: ReadingsTable, index: int) -> list[Row]:
     return [*reversed([each.fundamental for each in bare if each.fundamental.relative == own.relative]), own]
 
 
+def _sifted(
+    tube: Tube | None, fundamental: Row, lines: Sequence[Spur]
+) -> tuple[list[Spur], list[Rejected], list[Finding]]:
+    """The spurs; the rows that are only noise, or are left out; and what that noise may hide."""
+    spurs, rejected, findings = [], [], []
+    for line in lines:
+        at_hz, error_hz = line.frequency_hz, line.frequency_error_hz or 0.0
+        if tube and exclusion.leaves_out(tube, fundamental.frequency_hz, at_hz, error_hz):
+            rejected.append(exclusion.rejected(at_hz, line.level_db))
+        elif all(channel.reading.upper_bound for channel in line.channels):
+            message = say(
+                "Nothing showed at {frequency}, where a spur of up to {level} could lie under the noise.",
+                frequency=hz(at_hz),
+                level=db(line.level_db),
+            )
+            rejected.append(Rejected(at_hz, line.level_db, "noise", message))
+            if line.margin_db is not None and line.margin_db < CLEAR_DB:
+                findings.append(Finding("2.2.4", "gap", message, at_hz, at_hz))
+        else:
+            spurs.append(line)
+    return spurs, rejected, findings
+
+
 def _point(work: _Computation, scope: Scope | None, index: int) -> Point:
     section = work.table.sections[index]
     row = section.fundamental
@@ -162,7 +226,8 @@ def _point(work: _Computation, scope: Scope | None, index: int) -> Point:
     spurs, findings = doubts.settle_owner(owners, [_spurs(work, section, each) for each in owners])
     modulation: tuple[Modulation, ...] = ()
     if tube:
-        spurs, modulation = without_modulation(tube, row.frequency_hz, work.table.errors_hz[row.line], spurs)
+        spurs, modulation = _without_modulation(work, tube, section, spurs)
+        findings += [each for rows in section.spurs for each in _stray_findings(work, row, rows)]
     if tube and doubts.power_off_db(tube, row, reference) < -doubts.NOT_THE_FUNDAMENTAL_DB:
         spurs = [unlimited(spur) for spur in spurs]
     if in_dbm:
@@ -173,9 +238,13 @@ def _point(work: _Computation, scope: Scope | None, index: int) -> Point:
     range_hz = bands.required_range(tube, row.frequency_hz) if tube else None
     nominal_hz = nominal_of(tube, row.frequency_hz) if tube else None
     findings += [finding for spur in spurs for finding in _spur_findings(work, spur, range_hz)]
+    lines = spurs
+    spurs, rejected, too_noisy = _sifted(tube, row, lines)
+    findings += too_noisy
     if tube and range_hz:
         findings += doubts.power_findings(tube, row, reference)
-        findings += doubts.limits_beyond_the_range(tube, row.frequency_hz, spurs)
+        findings += doubts.limits_beyond_the_range(tube, row.frequency_hz, lines)
+        findings += doubts.frequency_unit_findings(range_hz, lines)
         findings += accuracy_findings(tube, row.frequency_hz, spurs)
         message = say(
             "By giving these readings the operator confirms that {band} was searched to {sensitivity}, "
@@ -200,6 +269,8 @@ def _point(work: _Computation, scope: Scope | None, index: int) -> Point:
         power_dbm=reference.line_db if is_power else None,
         range_hz=range_hz,
         findings=at_operating(nominal_hz or row.frequency_hz, findings),
+        rejected=tuple(rejected),
+        unjudged=tuple(exclusion.stretches(tube, row.frequency_hz)) if tube else (),
         modulation=modulation,
     )
 
@@ -254,7 +325,12 @@ def _on_the_operators_word(work: _Computation, tube: Tube) -> Iterator[Finding]:
             channels=", ".join(work.table.channels),
         )
         confirmed.append(("2.2.4", message))
-    return (Finding(clause, "confirmed", message) for clause, message in confirmed)
+    yield from (Finding(clause, "confirmed", message) for clause, message in confirmed)
+    message = say(
+        "A table does not show how near to strong signals the search went, nor for how long. "
+        "A spur that lies beside one, or that comes and goes, may have been missed."
+    )
+    yield Finding("2.3.4", "note", message, warning=True)
 
 
 def compute(

@@ -46,6 +46,13 @@ def power_findings(tube: Tube, row: Row, reading: Reading) -> Iterator[Finding]:
             "Not checked: the tube's power. That takes the fundamental in dBm or watts, with its losses."
         )
         yield Finding("1.3", "note", message)
+    elif tube.pulse:
+        message = say(
+            "A pulse may have been read as its power, its mean or its spectrum, so the fundamental is held "
+            "to the tube's power only within {latitude}.",
+            latitude=db(-20 * math.log10(tube.pulse.duty)),
+        )
+        yield Finding("1.3", "note", message)
     if off_db < -NOT_THE_FUNDAMENTAL_DB:
         message = say(
             "The signal at {frequency} is too weak to be surely the fundamental, so no limit is applied.",
@@ -66,6 +73,16 @@ def limits_beyond_the_range(tube: Tube, fundamental_hz: float, spurs: Sequence[S
                 band=band(*beyond),
             )
             yield Finding("1.4", "gap", message, *beyond)
+
+
+def frequency_unit_findings(range_hz: bands.Band, spurs: Sequence[Spur]) -> Iterator[Finding]:
+    """With MHz typed for GHz, a spur escapes its band's limit, its harmonic's, and the call for channels."""
+    for at_hz in (spur.frequency_hz for spur in spurs if not bands.holds(range_hz, spur.frequency_hz)):
+        if any(bands.holds(range_hz, at_hz * slip) for slip in (1e-6, 1e-3, 1e3, 1e6)):
+            message = say(
+                "The spur at {frequency} lies far outside the range. Check its unit.", frequency=hz(at_hz)
+            )
+            yield Finding("1.4", "broken", message, at_hz, at_hz)
 
 
 def _is_over(spur: Spur) -> bool:

@@ -9,7 +9,7 @@ from pydantic import Field
 from bench.errors import InputError
 from bench.readers.options import Ordinal, TraceOptions
 from bench.readers.text import beside
-from bench.readers.yaml.fields import Decibels, Duration, Frequency, Text, VersionedModel
+from bench.readers.yaml.fields import Decibels, Duration, Flag, Frequency, Text, VersionedModel
 from bench.readers.yaml.file import load_yaml
 
 
@@ -27,6 +27,7 @@ class TraceSettings(TraceOptions):
 
 class _Listed(TraceSettings):
     file: Text
+    tube_off: Flag = False
 
 
 class _ListFile(TraceSettings, VersionedModel):
@@ -39,6 +40,7 @@ class ListedTrace:
     name: str  # as the user wrote it
     settings: TraceSettings
     listed_at: tuple[Path, int | None] | None = None
+    tube_off: bool = False  # it shows the ambient signals
 
     def error(self, cause: str) -> InputError:
         if self.listed_at:
@@ -68,7 +70,8 @@ def entries(paths: list[Path], listed: Path | None, flags: TraceSettings) -> Tra
         for index, each in enumerate(loaded.value.traces):
             path = beside(listed, each.file)
             settings = _over(_over(flags, loaded.value), each)
-            found.append(ListedTrace(path, each.file, settings, (listed, loaded.line("traces", index))))
+            listed_at = (listed, loaded.line("traces", index))
+            found.append(ListedTrace(path, each.file, settings, listed_at, each.tube_off))
     if not found:
         raise InputError("no trace is given. Name the files, or a list of them with --list.")
     seen = set()

@@ -36,6 +36,7 @@ class ReadingsTable:
     sections: tuple[PointRows, ...]
     channels: dict[str, int]  # every channel's label, and its number
     errors_hz: dict[int, float]  # of the frequency, by line
+    digits_hz: dict[int, float]  # what its last digit stands for, by line
     channels_stated: bool  # their number was given, and not only taken from the rows
     passed_over: tuple[int, ...]  # lines taken for signatures, subtitles or comments
 
@@ -66,8 +67,12 @@ def read_table(
             raise InputError(cause, path)
         first = max(named.values(), default=0) + 1
         named |= {str(number): number for number in range(first, first + channels - len(named))}
-    errors_hz = _errors_hz(path, options, rows)
-    return ReadingsTable(sections, named, errors_hz, channels is not None, tuple(passed_over))
+    digits_hz = _digits_hz(path, options, rows)
+    errors_hz = {
+        row.line: min(max(digits_hz[row.line], MIN_ERROR * row.frequency_hz), MAX_ERROR * row.frequency_hz)
+        for row in rows
+    }
+    return ReadingsTable(sections, named, errors_hz, digits_hz, channels is not None, tuple(passed_over))
 
 
 def _needed(path: Path, method: Method, rows: Sequence[Row]) -> list[str]:
@@ -178,19 +183,18 @@ def _channels(rows: Sequence[Row]) -> dict[str, int]:
     return {label: number for number, label in enumerate(labels, 1)}
 
 
-def _errors_hz(path: Path, options: SheetOptions, rows: Sequence[Row]) -> dict[int, float]:
+def _digits_hz(path: Path, options: SheetOptions, rows: Sequence[Row]) -> dict[int, float]:
     """From the cells themselves: 9.400 GHz says more than 9.4 GHz, and the number no longer shows it."""
     frequencies_hz = {row.line: row.frequency_hz for row in rows}
-    errors_hz = {}
+    digits_hz = {}
     for line, cells in open_sheet(path, load(path), options.sheet).rows:
         if frequency_hz := frequencies_hz.get(line):
             mantissa, exponent = f"{frequency_hz:.11e}".split("e")
             digits = _digits(mantissa).rstrip("0")
             typed = [_digits(parts[0]) for cell in cells if (parts := split_number(cell))]
             count = max((len(each) for each in typed if each.rstrip("0") == digits), default=12)
-            digit_hz = 10.0 ** (int(exponent) + 1 - count)
-            errors_hz[line] = min(max(digit_hz, MIN_ERROR * frequency_hz), MAX_ERROR * frequency_hz)
-    return errors_hz
+            digits_hz[line] = 10.0 ** (int(exponent) + 1 - count)
+    return digits_hz
 
 
 def _digits(number: str) -> str:

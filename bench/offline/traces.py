@@ -77,7 +77,7 @@ def load_trace(entry: ListedTrace, layout: Layout, pulse: Pulse | None) -> Route
         frequencies_hz=saved.frequencies_hz,
         levels_dbm=saved.levels_dbm(),
         setting=Setting(route, attenuator_db, saved.attenuation_db or 0.0),
-        pulse=pulse,
+        pulse=None if entry.tube_off else pulse,
         rbw_hz=saved.rbw_hz or settings.rbw,
         detector=detector and fold(detector),
         # The user's figure comes first: a file states one sweep's time, though it may hold many.
@@ -107,6 +107,11 @@ def by_operating(
 ) -> tuple[list[PointTraces], list[RoutedTrace]]:
     """Each operating frequency whose fundamental was found, and the traces that have none."""
     carriers = find_carriers(tube, list(traces))
+    surveys = [trace for trace, entry in traces.items() if entry.tube_off]
+    for survey in (each for each in surveys if each in carriers):
+        at_hz = carriers[survey][1].frequency_hz
+        raise traces[survey].error(f"it has 'tube_off', but shows the fundamental at {hz(at_hz)}.")
+    traces = {trace: entry for trace, entry in traces.items() if not entry.tube_off}
     stated = {trace: _stated_hz(tube, entry) for trace, entry in traces.items()}
     known_hz = {pair[0] for pair in carriers.values()} | set(filter(None, stated.values()))
     groups: dict[float | None, list[RoutedTrace]] = defaultdict(list)
@@ -124,5 +129,5 @@ def by_operating(
     found = []
     for at_hz in tube.frequencies_hz:
         if shown := {trace: carriers[trace][1] for trace in groups[at_hz] if trace in carriers}:
-            found.append(PointTraces(tube, at_hz, groups.pop(at_hz), shown))
+            found.append(PointTraces(tube, at_hz, groups.pop(at_hz), shown, surveys))
     return found, [trace for group in groups.values() for trace in group]

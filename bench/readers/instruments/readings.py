@@ -69,6 +69,7 @@ _SIGNALS: dict[str, Signal] = {
 _ABSENT = ("", "-", "–", "—", "−")
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}|\d\d?:\d\d|\d\d?\W{1,3}[^\W\d]+ \d{4}|\d{1,4}_")
 _FREQUENCY_AND_LEVEL = re.compile(r"\d ?[kmgкмг]?(?:hz|гц).{0,40}?\d ?(?:db|дб|.?w|.{0,2}вт)", re.I)
+_UNDER = re.compile(r"(?:<=?|≤)\s*")
 _NO_OPTIONS = SheetOptions()
 _BATCH_ROWS = 10_000
 
@@ -91,6 +92,7 @@ class Reading:
     sigma_path_db: float | None = None
     sigma_attenuator_db: float | None = None
     sigma_gain_db: float | None = None
+    upper_bound: bool = False  # nothing showed over the noise, which is the reading
 
 
 def read_readings(path: Path | str, options: SheetOptions = _NO_OPTIONS) -> list[Reading]:
@@ -239,7 +241,11 @@ class _RowReader:
         for needed in ("signal", "frequency"):
             if needed not in values:
                 raise ValueError(f"{needed}: the cell is empty.")
-        values["reading_db"], values["relative"] = values.pop("reading", (None, False))
+        values["reading_db"], values["relative"], values["upper_bound"] = values.pop(
+            "reading", (None, False, False)
+        )
+        if values["upper_bound"] and values["signal"] == "fundamental":
+            raise ValueError("reading: an upper bound will not do for the fundamental.")
         return Reading(line, frequency_hz=values.pop("frequency"), **values)
 
     def _parse(self, key: str, cell: str) -> object:
@@ -252,6 +258,8 @@ class _RowReader:
             if not cell.isprintable() or is_unit_of((split_number(cell) or ("", ""))[1], "frequency"):
                 raise ValueError(f"{quote(cell)} is not a channel. Has a decimal comma parted the frequency?")
             return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", cell).upper()
+        bound = _UNDER.match(cell) if key == "reading" else None
+        cell = cell[bound.end() :] if bound else cell
         if is_date(cell):
             raise ValueError(made_date(cell))
         if without_tolerances(cell) != cell:
@@ -264,7 +272,7 @@ class _RowReader:
             raise ValueError(f"{quote(cell)} is not a number.")
         unit = unit or self._units[key]
         if key == "reading":
-            return self._reading(number, unit)
+            return (*self._reading(number, unit), bound is not None)
         if key == "frequency":
             frequency_hz = self._quantity(number, unit, "frequency")
             if not 0 < frequency_hz <= HIGHEST_HZ:

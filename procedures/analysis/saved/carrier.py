@@ -32,6 +32,7 @@ class PointTraces:
     nominal_hz: float
     traces: Sequence[RoutedTrace]
     shown: Mapping[RoutedTrace, Response]  # the fundamental, in each trace that has it
+    surveys: Sequence[RoutedTrace] = ()  # taken with the tube off
 
     @cached_property
     def reference(self) -> RoutedTrace:
@@ -76,13 +77,18 @@ class PointTraces:
         return self.nominal_hz if on_nominal else read_hz
 
     @property
-    def drift(self) -> float:
-        """How far a signal may lie from where another trace has it, relative to its frequency."""
-        apart_hz = max(
+    def moved_hz(self) -> float:
+        """How far the traces show the carrier to have moved, beyond their errors."""
+        apart_hz = (
             abs(each.frequency_hz - self.carrier.frequency_hz) - each.error_hz - self.carrier.error_hz
             for each in self.shown.values()
         )
-        return max(apart_hz / self.frequency_hz, 0.0 if self.tube.drive else OSCILLATOR_DRIFT)
+        return max(0.0, *apart_hz)
+
+    @property
+    def drift(self) -> float:
+        """How far a signal may lie from where another trace has it, relative to its frequency."""
+        return max(self.moved_hz / self.frequency_hz, 0.0 if self.tube.drive else OSCILLATOR_DRIFT)
 
     @property
     def carrier_error_hz(self) -> float:

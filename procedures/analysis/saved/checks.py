@@ -15,14 +15,10 @@ from procedures.planning import requirements
 from procedures.records import Finding, Spur
 
 from .carrier import PointTraces
+from .spurs import summed
 from .trace import RoutedTrace
 
 NOT_MADE = (
-    Finding(
-        "1.6",
-        "note",
-        say("Not checked: ambient signals. With no survey while the tube was off, each counts as a spur."),
-    ),
     Finding(
         "2.3.5",
         "note",
@@ -188,6 +184,9 @@ def _fundamental(operating: PointTraces) -> Iterator[Finding]:
             frequency=hz(carrier.frequency_hz),
         )
         yield Finding("2.3.3", "broken", message)
+    if width_hz := reference.width_hz(carrier.frequency_hz):
+        at_hz = carrier.frequency_hz
+        yield Finding("2.2.2", "note", summed(reference, at_hz, width_hz), at_hz, at_hz, warning=True)
     others = [trace for trace in operating.comparable if trace in operating.shown and trace is not reference]
     if not others:
         yield Finding("1.3", "note", say("Not checked: drift. Only one trace shows the fundamental."))
@@ -218,14 +217,27 @@ def _assumptions(operating: PointTraces) -> Iterator[Finding]:
             yield Finding("2.2.1", "broken", message, *trace.span_hz)
 
 
-def _unconfirmed(spurs: Sequence[Spur]) -> Iterator[Finding]:
+def _unconfirmed(operating: PointTraces, spurs: Sequence[Spur]) -> Iterator[Finding]:
     """With this finding, a spur fails the tube only when it is over by more than its error."""
+    surveyed = [survey.span_hz for survey in operating.surveys]
+    if not surveyed:
+        message = say(
+            "Not checked: ambient signals. With no survey while the tube was off, each counts as a spur."
+        )
+        yield Finding("1.6", "note", message)
     for spur in spurs:
         if spur.margin_db is not None and spur.margin_db < 0:
-            message = say(
-                "The spur at {frequency} was not measured again, with the tube off or with more attenuation.",
-                frequency=hz(spur.frequency_hz),
-            )
+            at = hz(spur.frequency_hz)
+            if any(bands.holds(span_hz, spur.frequency_hz) for span_hz in surveyed):
+                message = say(
+                    "The spur at {frequency} was not measured again with more attenuation.", frequency=at
+                )
+            else:
+                message = say(
+                    "The spur at {frequency} was not measured again, with the tube off "
+                    "or with more attenuation.",
+                    frequency=at,
+                )
             yield Finding("2.3.5", "broken", message, spur.frequency_hz, spur.frequency_hz)
 
 
@@ -237,7 +249,7 @@ def about_point(operating: PointTraces, spurs: Sequence[Spur]) -> Iterator[Findi
     for trace in operating.comparable:
         yield from _sampling(trace)
         yield from _overload(operating, trace)
-    yield from _unconfirmed(spurs)
+    yield from _unconfirmed(operating, spurs)
 
 
 def about_bench(

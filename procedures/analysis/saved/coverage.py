@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,13 +12,14 @@ from drivers.roles import Floats
 from procedures.analysis.search_log import SearchLog
 from procedures.messages import band, db, hz, say
 from procedures.metrology import detection as det
-from procedures.metrology.depth import depth_of
+from procedures.metrology import proof
+from procedures.metrology.depth import Depth, depth_of
 from procedures.model import bands
 from procedures.model.bands import Band
 from procedures.model.layout import Layout
 from procedures.planning import gaps
-from procedures.planning.sensitivity import PASSBAND_EDGE_DB, calibration_sigma_db
-from procedures.records import Covered, Finding
+from procedures.planning.sensitivity import CLEAR_DB, PASSBAND_EDGE_DB, calibration_sigma_db
+from procedures.records import Covered, Finding, Unjudged
 
 from .carrier import PointTraces
 from .peaks import EXCURSION_DB
@@ -34,6 +36,7 @@ class Coverage:
     covered: tuple[Covered, ...]
     sensitivity_db: float | None  # the poorest, where anything was searched
     findings: tuple[Finding, ...]
+    unjudged: tuple[Unjudged, ...]  # where no trace looked, or noise could hide a spur over its limit
 
 
 def weakest_shown_db(operating: PointTraces, layout: Layout, trace: RoutedTrace) -> Floats:
@@ -55,11 +58,11 @@ def weakest_shown_db(operating: PointTraces, layout: Layout, trace: RoutedTrace)
     return operating.against_carrier_db(trace, needed_dbm) + 10 * math.log10(route.channels)
 
 
-def _stretches(
-    trace: RoutedTrace, reached_db: Floats, required_db: Floats, within: Band
-) -> Iterator[Covered]:
+def _stretches(trace: RoutedTrace, reached_db: Floats, depth: Depth, within: Band) -> Iterator[Covered]:
     first, last = trace.index_of(within[0]), trace.index_of(within[1]) + 1
-    changes = first + 1 + np.flatnonzero(np.diff(reached_db[first:last] <= required_db[first:last]))
+    at_hz = trace.frequencies_hz[first:last]
+    marks_db = [depth.sensitivity.along(at_hz), depth.limit.along(at_hz) - CLEAR_DB]
+    changes = first + 1 + np.flatnonzero(np.diff(reached_db[first:last] <= marks_db).any(axis=0))
     cuts = np.union1d(changes, np.linspace(first, last, PIECES + 1).astype(int)).tolist()
     for start, stop in itertools.pairwise(cuts):
         if stretch := bands.overlap((float(trace.edges_hz[start]), float(trace.edges_hz[stop])), within):
@@ -119,16 +122,54 @@ def _by_cell(layout: Layout, covered: Sequence[Covered], middles_hz: Floats, mul
     return np.where(multimode, np.min([nowhere, *sampled], axis=0), by_port.get(None, nowhere))
 
 
+def _shortfalls(
+    depth: Depth, cells: Sequence[tuple[Band, float, float]]
+) -> tuple[list[Finding], list[Unjudged]]:
+    """Each cell has what was reached in it, and what would have been but for the tube's own noise."""
+    deaf: dict[float, list[tuple[Band, float]]] = defaultdict(list)
+    noisy, harmless = [], []
+    hiding: dict[bool, list[tuple[Band, float]]] = defaultdict(list)  # by whether the noise is the tube's
+    for cell, reached_db, quiet_db in cells:
+        required_db, limit_db = (steps.at(sum(cell) / 2) for steps in (depth.sensitivity, depth.limit))
+        if reached_db <= required_db:
+            continue
+        if quiet_db > required_db:
+            deaf[required_db].append((cell, reached_db))
+        elif reached_db > limit_db - CLEAR_DB:
+            noisy.append((cell, reached_db))
+        else:
+            harmless.append((cell, reached_db))
+        if reached_db > limit_db:
+            hiding[quiet_db <= required_db].append((cell, reached_db))
+    findings = [each for pair in deaf.items() for each in gaps.sensitivity_shortfalls(*pair)]
+    findings += [proof.noise_finding(*each, blocks=False) for each in proof.by_band(harmless)]
+    for where, reached_db in proof.by_band(noisy):
+        message = say(
+            "In {band} the tube's own noise, or a wide signal, hides spurs of up to {reached}. "
+            "Add a trace of it in a narrower bandwidth.",
+            band=band(*where),
+            reached=db(reached_db),
+        )
+        findings.append(Finding("2.2.4", "gap", message, *where))
+    tubes, receivers = say("The tube's own noise covers it."), say("The receiver's noise covers it.")
+    unjudged = [Unjudged(at, round(most, 1), "tube-noise", tubes) for at, most in proof.by_band(hiding[True])]
+    unjudged += [
+        Unjudged(at, round(most, 1), "receiver", receivers) for at, most in proof.by_band(hiding[False])
+    ]
+    return findings, unjudged
+
+
 def coverage(operating: PointTraces, layout: Layout, log: SearchLog) -> Coverage:
     """Hold the traces against the range of clause 1.4, and draw them in the log's spectrum."""
     tube = operating.tube
-    sensitivity = depth_of(tube, operating.frequency_hz).sensitivity
+    depth = depth_of(tube, operating.frequency_hz)
     exclusion = [
         bands.around(at_hz, operating.exclusion_hz) for at_hz in tube.carriers_hz(operating.frequency_hz)
     ]
     required = bands.subtract(operating.required_hz, exclusion)
     outside = bands.subtract([(0.0, math.inf)], required)
     covered: list[Covered] = []
+    quiet: list[Covered] = []  # what the same traces would reach but for the tube's own noise
     for trace in operating.comparable:
         if trace.window_hz is None:
             continue
@@ -136,30 +177,31 @@ def coverage(operating: PointTraces, layout: Layout, log: SearchLog) -> Coverage
         log.draw(trace.frequencies_hz[shown], operating.against_carrier_db(trace, trace.levels_dbm)[shown])
         reached_db = weakest_shown_db(operating, layout, trace)
         for within in bands.subtract(operating.usable(trace), outside):
-            covered += _stretches(trace, reached_db, sensitivity.along(trace.frequencies_hz), within)
+            covered += _stretches(trace, reached_db, depth, within)
+            quiet += _stretches(trace, reached_db - trace.floor.raised_db, depth, within)
     top_hz = tube.line.single_mode_top_hz
-    ends_hz = itertools.chain(*required, *((each.start_hz, each.stop_hz) for each in covered))
-    edges_hz = np.unique([top_hz, *sensitivity.edges_hz, *ends_hz])
+    ends_hz = itertools.chain(*required, *((each.start_hz, each.stop_hz) for each in covered + quiet))
+    edges_hz = np.unique([top_hz, *depth.sensitivity.edges_hz, *depth.limit.edges_hz, *ends_hz])
     middles_hz = (edges_hz[:-1] + edges_hz[1:]) / 2
+    reached = (_by_cell(layout, each, middles_hz, middles_hz > top_hz).tolist() for each in (covered, quiet))
     cells = [
-        ((float(start_hz), float(stop_hz)), float(cell_db))
-        for start_hz, stop_hz, cell_db in zip(
-            edges_hz, edges_hz[1:], _by_cell(layout, covered, middles_hz, middles_hz > top_hz), strict=False
-        )
-        if any(bands.holds(each, (start_hz + stop_hz) / 2) for each in required)
+        (cell, cell_db, quiet_db)
+        for cell, cell_db, quiet_db in zip(itertools.pairwise(edges_hz.tolist()), *reached, strict=True)
+        if any(bands.holds(each, sum(cell) / 2) for each in required)
     ]
+    searched = [each for each in cells if each[1] < np.inf]
+    short, unjudged = _shortfalls(depth, searched)
     findings = []
     for multimode in (False, True):
-        missed = [cell for cell, cell_db in cells if cell_db == np.inf and (cell[0] >= top_hz) == multimode]
-        findings += [_uncovered(operating, gap, multimode) for gap in _left(missed)]
-    searched = [(cell, cell_db) for cell, cell_db in cells if cell_db < np.inf]
-    short: dict[float, list[tuple[Band, float]]] = {}
-    for cell, cell_db in searched:
-        if cell_db > (required_db := sensitivity.at(sum(cell) / 2)):
-            short.setdefault(required_db, []).append((cell, cell_db))
-    findings += [each for pair in short.items() for each in gaps.sensitivity_shortfalls(*pair)]
-    sensitivity_db = max((cell_db for _, cell_db in searched), default=None)
-    if not findings and sensitivity_db is not None:
+        missed = [
+            cell for cell, cell_db, _ in cells if cell_db == np.inf and (cell[0] >= top_hz) == multimode
+        ]
+        for gap in _left(missed):
+            findings.append(_uncovered(operating, gap, multimode))
+            unjudged.append(Unjudged(gap, None, "receiver", findings[-1].message))
+    findings += short
+    sensitivity_db = max((cell_db for _, cell_db, _ in searched), default=None)
+    if sensitivity_db is not None and not any(each.blocks_pass for each in findings):
         message = say(
             "The traces cover {band} to {sensitivity}, but for ±{exclusion} about the carrier.",
             band=band(*operating.range_hz),
@@ -168,4 +210,4 @@ def coverage(operating: PointTraces, layout: Layout, log: SearchLog) -> Coverage
         )
         findings.append(Finding("1.4", "met", message, *operating.range_hz))
     covered.sort(key=lambda each: (each.start_hz, each.channel or 0))
-    return Coverage(tuple(covered), sensitivity_db, tuple(findings))
+    return Coverage(tuple(covered), sensitivity_db, tuple(findings), tuple(unjudged))

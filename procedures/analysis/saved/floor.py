@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from drivers.roles import Floats
 from procedures.metrology.detection import normal_quantile
 
 BLOCK_CELLS = 50  # enough for a median that a few signals do not move
+SHORT_BLOCK_CELLS = 8  # the highest of three such medians is a spread too low once in 50,000
 FALSE_ALARMS = 1e-4  # for a whole trace: nothing can be measured again
 MIN_THRESHOLD_DB = 6.0  # a smooth floor still has ripple
 # Between the median and the upper decile of one sample of noise. Nothing but signals spreads further.
@@ -30,6 +32,15 @@ class Floor:
     def threshold_dbm(self) -> Floats:
         return self.median_dbm + self.threshold_db
 
+    @cached_property
+    def raised_db(self) -> Floats:
+        """How far it stands over the floor on both sides. A receiver's noise has slopes and steps, so such a
+        hump is the tube's.
+        """
+        below_dbm = np.minimum.accumulate(self.median_dbm)
+        above_dbm = np.minimum.accumulate(self.median_dbm[::-1])[::-1]
+        return np.asarray(self.median_dbm - np.maximum(below_dbm, above_dbm))
+
     def without_noise(self, index: int, level_dbm: float) -> tuple[float, float]:
         """A level over the threshold with the noise taken off, and the σ that the noise leaves in it."""
         median_dbm = float(self.median_dbm[index])
@@ -39,6 +50,22 @@ class Floor:
         return signal_dbm, 20 / math.log(10) * amplitude / math.sqrt(2)
 
 
+def _medians(levels_dbm: Floats, blocks: float) -> tuple[Floats, Floats]:
+    """At each point, the median of its block, and the highest of that and its neighbours' medians.
+
+    With the highest, a step at an analyzer's band break is not a signal.
+    """
+    count = max(int(blocks), 1)
+    size, longer = divmod(len(levels_dbm), count)
+    parts = np.split(levels_dbm, [longer * (size + 1)])
+    rows = (part.reshape(-1, each) for part, each in zip(parts, (size + 1, size), strict=True) if len(part))
+    medians_dbm = np.concatenate([np.median(each, axis=1) for each in rows])
+    edged_dbm = np.pad(medians_dbm, 1, "edge")
+    highest_dbm = np.max([edged_dbm[:-2], edged_dbm[1:-1], edged_dbm[2:]], axis=0)
+    sizes = size + (np.arange(count) < longer)
+    return np.repeat(medians_dbm, sizes), np.repeat(highest_dbm, sizes)
+
+
 def floor_of(levels_dbm: Floats, points_per_cell: float) -> Floor:
     """The noise of a trace, from its own points.
 
@@ -46,10 +73,8 @@ def floor_of(levels_dbm: Floats, points_per_cell: float) -> Floor:
     """
     count = len(levels_dbm)
     cells = count / max(points_per_cell, 1.0)
-    blocks = np.array_split(levels_dbm, max(int(cells / BLOCK_CELLS), 1))
-    sizes = [len(block) for block in blocks]
-    medians_dbm = np.array([np.median(block) for block in blocks])
-    low_db, high_db = np.quantile(levels_dbm - np.repeat(medians_dbm, sizes), [0.1, 0.9]).tolist()
+    medians_dbm, highest_dbm = _medians(levels_dbm, cells / BLOCK_CELLS)
+    low_db, high_db = np.quantile(levels_dbm - medians_dbm, [0.1, 0.9]).tolist()
     rayleigh = cells < BLOCK_CELLS or (-low_db > RAYLEIGH_SKEW * high_db and high_db > RAYLEIGH_SPREAD_DB / 2)
     # A spread read from few cells may be too small.
     spread_db = min(high_db * (1 + SPREAD_SIGMAS / math.sqrt(cells)), MAX_SPREAD * RAYLEIGH_SPREAD_DB)
@@ -60,7 +85,8 @@ def floor_of(levels_dbm: Floats, points_per_cell: float) -> Floor:
     if not rayleigh:
         # Noise that was averaged in decibels is normal in decibels, which has the longer tail.
         threshold_db = max(threshold_db, spread_db * normal_quantile(probability) / normal_quantile(0.1))
-    # The highest of three blocks, so that a step at an analyzer's band break is not a signal.
-    edged_dbm = np.pad(medians_dbm, 1, "edge")
-    highest_dbm = np.max([edged_dbm[:-2], edged_dbm[1:-1], edged_dbm[2:]], axis=0)
-    return Floor(np.repeat(highest_dbm, sizes), max(threshold_db, MIN_THRESHOLD_DB), 10 * math.log10(scale))
+    # Long blocks would carry a signal's skirts far out over the floor beside them.
+    local_dbm = _medians(levels_dbm, cells / SHORT_BLOCK_CELLS)[1] + spread_db
+    return Floor(
+        np.minimum(highest_dbm, local_dbm), max(threshold_db, MIN_THRESHOLD_DB), 10 * math.log10(scale)
+    )

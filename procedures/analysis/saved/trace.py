@@ -176,6 +176,10 @@ class RoutedTrace:
         """The point that stands for this frequency."""
         return int(np.searchsorted(self.edges_hz[1:-1], frequency_hz))
 
+    def about(self, frequency_hz: float, reach_hz: float) -> slice:
+        """The points that stand for all within this reach of a frequency."""
+        return slice(self.index_of(frequency_hz - reach_hz), self.index_of(frequency_hz + reach_hz) + 1)
+
     def error_hz(self, index: int) -> float:
         """A point's own half-width, and the flat top of the filter or of a pulse's spectrum."""
         step_hz = float(np.diff(self.frequencies_hz[max(index - 1, 0) : index + 2]).max())
@@ -212,7 +216,7 @@ class RoutedTrace:
 
     def bound(self, frequency_hz: float, error_hz: float) -> Response:
         """The most that a signal there can be without showing as one."""
-        near = slice(self.index_of(frequency_hz - error_hz), self.index_of(frequency_hz + error_hz) + 1)
+        near = self.about(frequency_hz, error_hz)
         level_dbm = float(max(self.levels_dbm[near].max(), self.threshold_dbm[near].max()))
         return Response(
             setting=self.setting,

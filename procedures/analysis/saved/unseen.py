@@ -14,8 +14,9 @@ from procedures.metrology.depth import depth_of
 from procedures.model import bands
 from procedures.model.layout import Layout
 from procedures.planning.options import notch_blind_band
-from procedures.records import Covered, Finding, Mask, Spur, Unjudged
+from procedures.records import Covered, Finding, Mask, Rejected, Spur, Unjudged
 
+from . import exclusion
 from .carrier import PointTraces
 from .coverage import weakest_shown_db
 from .lines import CROWD_CELLS, LONE_DB, UNRESOLVED_RBWS
@@ -23,6 +24,7 @@ from .peaks import EXCURSION_DB
 from .trace import RoutedTrace
 
 WIDEST_LINE_HZ = 1e6  # a tube's free oscillations are seldom wider
+OWN_REACH = 4.0  # in cells: a line's own width, and the distance at which another is told from it
 ZONE_POINTS = 41  # at which the zone about the carrier is judged, beside the traces' own
 
 
@@ -57,7 +59,14 @@ def _least_db(operating: PointTraces, by_trace: dict[RoutedTrace, Floats], at_hz
     return np.where(multimode, np.max(sampled or [nowhere], axis=0), by_port.get(None, nowhere))
 
 
-def unjudged_stretches(operating: PointTraces, layout: Layout, spurs: Sequence[Spur]) -> tuple[Unjudged, ...]:
+def _cell_hz(trace: RoutedTrace) -> float:
+    """The least width that a signal has in this trace."""
+    return max(trace.step_hz, trace.rbw_hz or 0.0, 1 / trace.pulse.width_s if trace.pulse else 0.0)
+
+
+def unjudged_stretches(
+    operating: PointTraces, layout: Layout, spurs: Sequence[Spur], rejected: Sequence[Rejected]
+) -> list[Unjudged]:
     """Where the carrier, or a spur that is itself strong, could hide a spur that is over its limit.
 
     Noise is left to the coverage, but for the zone about the carrier in which no sensitivity is asked for.
@@ -79,20 +88,28 @@ def unjudged_stretches(operating: PointTraces, layout: Layout, spurs: Sequence[S
     judged = np.isfinite(bounds_db) | in_zone  # the rest is a gap in the coverage
     at_hz, bounds_db = at_hz[judged], bounds_db[judged]
 
-    # A spur stronger than the signal that it lies on would have been read in its place.
-    parents: list[tuple[float, float, Mask]] = [(each_hz, 0.0, "carrier") for each_hz in carriers_hz]
-    parents += [(spur.frequency_hz, spur.level_db + spur.error_db, "spur") for spur in spurs]
+    parents: list[tuple[float, float, float, Mask]] = [
+        (each_hz, 0.0, 0.0, "carrier") for each_hz in carriers_hz
+    ]
+    parents += [(s.frequency_hz, s.width_hz or 0.0, s.level_db + s.error_db, "spur") for s in spurs]
+    parents += [
+        (each.frequency_hz, 0.0, 0.0, "ambient" if each.cause == "ambient" else "spur")
+        for each in rejected
+        if each.cause in ("ambient", "out-of-range") and each.level_db is not None
+    ]
     nearest = np.abs(at_hz[:, None] - [parent[0] for parent in parents]).argmin(axis=1)
-    stretches = []
-    if tube.exclusion_hz is not None:
-        stretches += [Unjudged(zone, None, "excluded", proof.reason_for("excluded", 0.0)) for zone in zones]
-    for place, (about_hz, most_db, cause) in enumerate(parents):
-        own_hz, own_db = at_hz[nearest == place], np.minimum(bounds_db[nearest == place], most_db)
-        steps_hz = (trace.step_hz for trace in masked if bands.holds(trace.span_hz, about_hz))
-        centre = bands.around(about_hz, min(steps_hz, default=0.0) / 2)
-        cause = "side-lobes" if tube.pulse else cause
+    stretches = exclusion.stretches(tube, operating.frequency_hz)
+    for place, (about_hz, width_hz, most_db, cause) in enumerate(parents):
+        own_hz, own_db = at_hz[nearest == place], bounds_db[nearest == place]
+        there = [trace for trace in masked if bands.holds(trace.span_hz, about_hz)]
+        # A spur stronger than the signal that it lies on would have been read in its place. Further out,
+        # what hides it may be another signal's skirts.
+        on_it = abs(own_hz - about_hz) <= 2 * width_hz + OWN_REACH * min(map(_cell_hz, there), default=0.0)
+        own_db = np.minimum(own_db, np.where(on_it, most_db, 0.0))
+        centre = bands.around(about_hz, min((trace.step_hz for trace in there), default=0.0) / 2)
+        cause = "side-lobes" if tube.pulse and cause != "ambient" else cause
         stretches += proof.about_signal(centre, own_hz - about_hz, own_db, limit.along(own_hz), cause)
-    return proof.joined(stretches, operating.required_hz)
+    return stretches
 
 
 def _widest_seen_hz(operating: PointTraces, covered: Sequence[Covered]) -> float:

@@ -245,7 +245,7 @@ def test_one_channel_is_a_warning_unless_the_count_is_stated(compute):
     status, result = compute(*rows, tube=TUBE, flags=["--channels", 3])
     assert (status, says(result, "no reading in channel 2, 3")) == (3, True)
     status, result = compute(*rows, tube=TUBE, flags=["--channels", 1])
-    assert (status, warnings(result)) == (0, "")
+    assert (status, "channel" in warnings(result)) == (0, False)
     rows = [fundamental(), *channels("16.1 GHz", "-64 dBm", "AB")]
     assert "One more channel" in warnings(compute(*rows, tube=TUBE)[1])
     assert compute(*rows, tube=TUBE, flags=["--channels", 3])[0] == 3
@@ -351,3 +351,63 @@ def test_rows_that_are_passed_over_are_named(compute):
     rows = ["# a remark\n", "#" + row("11 GHz", "-30 dBm"), "Harmonics\n", "Measured by: ____\n"]
     status, result = compute(fundamental(), row("10.37 GHz", "-66 dBm"), *rows, tube=TUBE)
     assert status == 0 and "5, 6, 7" in str([each for each in result["findings"] if each["clause"] == "2.4"])
+
+
+def test_a_pass_says_what_a_table_cannot_show(compute):
+    status, result = compute(fundamental(), tube=TUBE)
+    assert (status, "comes and goes" in warnings(result)) == (0, True)
+
+
+@pytest.mark.parametrize(("low", "status"), [("9.396200 GHz", 1), ("9.396980 GHz", 0)])
+def test_a_pair_must_mirror_to_the_digits_typed(compute, low, status):
+    rows = fundamental("9.400000 GHz"), row("9.403000 GHz", "-50 dBm"), row(low, "-50 dBm")
+    assert compute(*rows, tube=TUBE)[0] == status
+
+
+def test_a_channel_read_off_the_harmonic_does_not_borrow_its_limit(compute):
+    rows = [*channels("18.8000 GHz", "-40 dBm", (1, 3)), row("18.8150 GHz", "-45 dBm", 2)]
+    status, result = compute(fundamental("9.4000 GHz"), *rows, tube=TUBE)
+    assert (status, says(result, "on line 5")) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("operation", "frequency", "status"),
+    [
+        ("cw", "9.4020 GHz", 0),
+        ("cw", "9.4048 GHz", 1),
+        ("pulsed\npulse: {width: 1 us, rate: 1 kHz}", "9.4020 GHz", 1),
+    ],
+)
+def test_a_cw_line_surely_inside_the_carrier_exclusion_is_not_judged(compute, operation, frequency, status):
+    tube = TUBE.replace("cw", operation) + "carrier_exclusion: 5 MHz\n"
+    got, result = compute(fundamental("9.4000 GHz"), row(frequency, "-20 dBm"), tube=tube)
+    (point,) = result["points"]
+    assert (got, len(point["rejected"])) == (status, 1 - status)
+    assert [each["cause"] for each in point["unjudged"]] == ["excluded"]
+
+
+def test_a_frequency_in_the_wrong_unit_cannot_pass(compute):
+    status, result = compute(fundamental(), row("10.37 MHz", "-66 dBm"), tube=TUBE)
+    assert (status, says(result, "Check its unit")) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("readings", "status", "listed"),
+    [
+        (("-62 dBm", "-62 dBm", "-62 dBm"), 1, 1),
+        (("-62 dBm", "< -62 dBm", "≤-62 dBm"), 3, 1),
+        (("-66 dBm", "< -70 dBm", "<0.1 nW"), 0, 1),
+        (("< -70 dBm",) * 3, 0, 0),
+        (("< -62 dBm",) * 3, 3, 0),
+    ],
+)
+def test_the_noise_of_a_silent_channel_can_block_a_pass_but_fails_no_tube(compute, readings, status, listed):
+    rows = [row("16.1 GHz", reading, number) for number, reading in enumerate(readings, 1)]
+    got, result = compute(fundamental(), *rows, tube=TUBE)
+    assert (got, len(spurs(result)), len(result["points"][0]["rejected"])) == (status, listed, 1 - listed)
+
+
+def test_an_upper_bound_shows_that_a_limit_beyond_the_range_was_looked_at(compute):
+    tube = TUBE.replace("-60 dB}", "-60 dB, harmonics: {4: -50 dB}}").replace("9.4 GHz", "9 GHz")
+    assert compute(fundamental("9.000 GHz"), *channels("36.00 GHz", "< -60 dBm"), tube=tube)[0] == 0
+    assert "upper bound" in compute(fundamental(reading="< 0 dBm"))[1]["error"]
