@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bench.config.bench_file import BenchSetup, load_bench
 from bench.config.tube_file import load_tube
+from bench.errors import InputError
 from bench.offline.finish import Metadata, OfflineResult, begin
 from bench.offline.listing import ListedTrace, TraceList
 from bench.offline.scope import Scope, scope_of
@@ -79,6 +80,11 @@ def analyze(
 ) -> OfflineResult:
     setup, bench = load_tube(tube_file, metadata.regime), load_bench(bench_file)
     scope = scope_of(setup, metadata.test, metadata.load_phase)
+    if scope.test.drive_off:
+        raise InputError(
+            "with the drive off there is no fundamental to reckon from. "
+            "Use `spurbench run` or `spurbench compute` for that test."
+        )
     tube, layout = scope.tube, bench.layout
     begun = begin("analyze", "indicator", setup, metadata)
     traces = {load_trace(entry, layout, tube.pulse): entry for entry in listing.entries}

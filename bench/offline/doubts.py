@@ -61,7 +61,7 @@ def power_findings(tube: Tube, row: Row, reading: Reading) -> Iterator[Finding]:
         yield Finding("2.3.3", "broken", message)
 
 
-def limits_beyond_the_range(tube: Tube, fundamental_hz: float, spurs: Sequence[Spur]) -> Iterator[Finding]:
+def _limits_beyond_the_range(tube: Tube, fundamental_hz: float, spurs: Sequence[Spur]) -> Iterator[Finding]:
     """The operator confirms only the range. Beyond it, nothing but a spur's row shows that anyone looked."""
     whole = bands.required_range(tube, fundamental_hz)
     for beyond in bands.subtract(bands.required_bands(tube, fundamental_hz), [whole]):
@@ -75,7 +75,7 @@ def limits_beyond_the_range(tube: Tube, fundamental_hz: float, spurs: Sequence[S
             yield Finding("1.4", "gap", message, *beyond)
 
 
-def frequency_unit_findings(range_hz: bands.Band, spurs: Sequence[Spur]) -> Iterator[Finding]:
+def _frequency_unit_findings(range_hz: bands.Band, spurs: Sequence[Spur]) -> Iterator[Finding]:
     """With MHz typed for GHz, a spur escapes its band's limit, its harmonic's, and the call for channels."""
     for at_hz in (spur.frequency_hz for spur in spurs if not bands.holds(range_hz, spur.frequency_hz)):
         if any(bands.holds(range_hz, at_hz * slip) for slip in (1e-6, 1e-3, 1e3, 1e6)):
@@ -83,6 +83,20 @@ def frequency_unit_findings(range_hz: bands.Band, spurs: Sequence[Spur]) -> Iter
                 "The spur at {frequency} lies far outside the range. Check its unit.", frequency=hz(at_hz)
             )
             yield Finding("1.4", "broken", message, at_hz, at_hz)
+
+
+def range_findings(tube: Tube, fundamental_hz: float, spurs: Sequence[Spur]) -> Iterator[Finding]:
+    """Clause 1.4: what the operator confirms of the search, and what that leaves open."""
+    range_hz = bands.required_range(tube, fundamental_hz)
+    yield from _limits_beyond_the_range(tube, fundamental_hz, spurs)
+    yield from _frequency_unit_findings(range_hz, spurs)
+    message = say(
+        "By giving these readings the operator confirms that {band} was searched to {sensitivity}, "
+        "and that every spur found is listed.",
+        band=band(*range_hz),
+        sensitivity=db(tube.sensitivity_db),
+    )
+    yield Finding("1.4", "confirmed", message, *range_hz)
 
 
 def _is_over(spur: Spur) -> bool:

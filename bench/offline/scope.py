@@ -35,12 +35,12 @@ class Scope:
     def tube_at(self, frequency_hz: float, power_dbm: float | None = None) -> Tube:
         """The tube at its nearest operating frequency, with limits against this power or the stated one."""
         nominal_hz = min(self.tube.frequencies_hz, key=lambda each_hz: abs(each_hz - frequency_hz))
-        tube = self.tube.at(OperatingPoint(nominal_hz, self.test.name))
+        tube = self.tube.at(OperatingPoint(nominal_hz, self.test.name, drive_off=self.test.drive_off))
         return at_power(tube, tube.power_dbm if power_dbm is None else power_dbm)
 
     def own(self, point: Point) -> Point:
         """The point and its findings, named as this test's."""
-        where = OperatingPoint(point.nominal_hz, self.test.name, self.load_phase)
+        where = OperatingPoint(point.nominal_hz, self.test.name, self.load_phase, point.drive_off)
         findings = tuple(map(where.mark, point.findings))
         return replace(point, test=where.test, load_phase=where.load_phase, findings=findings)
 
@@ -80,10 +80,6 @@ def scope_of(setup: TubeSetup, test_name: str, load_phase: str) -> Scope:
         advice = suggest(test_name, tests, "tests") if any(tests) else "It has no `tests`."
         raise setup.source.error(f"no test {test_name!r}. {advice}", "tests")
     test = tests[test_name] if test_name else min(tests.values(), key=lambda each: each.drive_off)
-    if test.drive_off:
-        raise InputError(
-            "with the drive off there is no fundamental to reckon from. `spurbench run` makes that test."
-        )
     try:
         phase = phase_name(phases_deg(load_phase)[0]) if load_phase else ""
     except ValueError as error:

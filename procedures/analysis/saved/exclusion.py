@@ -10,7 +10,7 @@ from procedures.records import Rejected, Unjudged
 def leaves_out(tube: Tube, fundamental_hz: float, frequency_hz: float, error_hz: float) -> bool:
     """Whether a line surely lies in the zone. A pulsed tube's spur that shows there counts all the same."""
     apart_hz = min(abs(frequency_hz - each_hz) for each_hz in tube.carriers_hz(fundamental_hz))
-    return not tube.pulse and apart_hz + error_hz < (tube.exclusion_hz or 0.0)
+    return not (tube.pulse or tube.drive_off) and apart_hz + error_hz < (tube.exclusion_hz or 0.0)
 
 
 def rejected(frequency_hz: float, level_db: float, route: str = "") -> Rejected:

@@ -411,3 +411,42 @@ def test_an_upper_bound_shows_that_a_limit_beyond_the_range_was_looked_at(comput
     tube = TUBE.replace("-60 dB}", "-60 dB, harmonics: {4: -50 dB}}").replace("9.4 GHz", "9 GHz")
     assert compute(fundamental("9.000 GHz"), *channels("36.00 GHz", "< -60 dBm"), tube=tube)[0] == 0
     assert "upper bound" in compute(fundamental(reading="< 0 dBm"))[1]["error"]
+
+
+UNDRIVEN = TUBE.replace("[9.4 GHz]", "[9 GHz, 9.4 GHz, 9.8 GHz]") + (
+    "drive: {generator: GEN, power: 3 dBm}\ncarrier_exclusion: 5 MHz\n"
+    "tests: [{name: plain}, {name: silent, drive: off, limits: {other: -20 dBm}}]\n"
+)
+SILENT = ["--test", "silent"]
+
+
+@pytest.mark.parametrize(
+    ("driven", "rows", "status"),
+    [
+        ("0 dBm", [], 0),
+        ("2 dBm", [row("10.37 GHz", "-63.5 dBm")], 0),
+        ("2 dBm", [row("10.37 GHz", "-62.5 dBm")], 1),
+        ("0 dBm", [row("9.4010 GHz", "-50 dBm"), row("9.3990 GHz", "-50 dBm")], 1),  # no carrier to modulate
+        ("0 dBm", channels("18.8 GHz", "-50 dBm"), 1),  # and no harmonic
+        ("-40 dBm", [], 3),  # a dead tube is silent too
+    ],
+)
+def test_with_the_drive_off_all_that_a_live_tube_emits_is_a_spur(compute, driven, rows, status):
+    got, result = compute(fundamental(reading=driven), *rows, tube=UNDRIVEN, flags=SILENT)
+    (point,) = result["points"]
+    assert (got, point["drive_off"], point["test"]) == (status, True, "silent"), result["reasons"]
+    assert point["range_hz"][1] == pytest.approx(29.4e9)
+    assert {(spur["kind"], spur["limit_dbm"]) for spur in point["spurs"]} <= {("parasitic", -20)}
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([fundamental(reading="0 dB")], "in dBm or watts"),
+        ([fundamental("9.8 GHz")], "driven at 9.4 GHz"),
+        ([fundamental(), fundamental()], "driven at 9.4 GHz"),
+    ],
+)
+def test_a_table_for_the_drive_off_needs_one_driven_reading_in_dbm(compute, rows, words):
+    status, result = compute(*rows, tube=UNDRIVEN, flags=SILENT)
+    assert (status, words in result["error"]) == (2, True)
