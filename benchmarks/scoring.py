@@ -35,6 +35,11 @@ class Match:
     def stated(self) -> bool:
         return self.stated_by_place or self.stated_by_rarity
 
+    @property
+    def judged(self) -> bool:
+        """Whether it is listed, and held against its own limit or a stricter one."""
+        return bool(self.spur and self.spur.limit_db is not None and self.spur.limit_db <= self.limit_db)
+
     def __str__(self) -> str:
         return f"{self.frequency_hz / 1e9:.6f} GHz, {self.level_db:.1f} dB"
 
@@ -64,6 +69,11 @@ def _reach_hz(true: TrueSpur, spur: Spur, drift_hz: float) -> float:
     return own_hz + (FREQUENCY_ERROR * true.frequency_hz if error_hz is None else 3 * error_hz + 5e3)
 
 
+def _is_harmonic(true: TrueSpur) -> bool:
+    made = true.emission
+    return made.harmonic >= 2 and not made.second and not made.frequency_hz
+
+
 def _stated(point: Point, true: TrueSpur, level_db: float, known: bool) -> tuple[bool, bool]:
     in_a_stretch = any(
         each.band_hz[0] <= true.frequency_hz <= each.band_hz[1]
@@ -78,13 +88,13 @@ def _at_point(trial: Trial, truth: Truth, point: Point | None) -> tuple[list[Mat
     tube, spurs = trial.prepared.pairing.tube, point.spurs if point else ()
     drift_hz = trial.prepared.scenario.carrier.drift
     pairs = sorted(
-        (apart_hz, i, j)
+        (_is_harmonic(true) != (spur.kind == "harmonic"), apart_hz, i, j)
         for i, true in enumerate(truth.spurs)
         for j, spur in enumerate(spurs)
         if (apart_hz := abs(true.frequency_hz - spur.frequency_hz)) <= _reach_hz(true, spur, drift_hz)
     )
     found: dict[int, int] = {}
-    for _, i, j in pairs:
+    for *_, i, j in pairs:
         if i not in found and j not in found.values():
             found[i] = j
     low_hz, high_hz = tube.range_hz or (tube.line.cutoff_hz or truth.carrier_hz / 3, 3 * truth.carrier_hz)
@@ -92,9 +102,7 @@ def _at_point(trial: Trial, truth: Truth, point: Point | None) -> tuple[list[Mat
     for i, true in enumerate(truth.spurs):
         if low_hz * (1 - 1e-9) <= true.frequency_hz <= min(high_hz * (1 + 1e-9), 37.5e9):
             level_db = true.density_db if tube.comparison == "spectral-density" else true.level_db
-            made = true.emission
-            harmonic = made.harmonic >= 2 and not made.second and not made.frequency_hz
-            limit = limit_db(trial.case.tube, true.frequency_hz, harmonic)
+            limit = limit_db(trial.case.tube, true.frequency_hz, _is_harmonic(true))
             stated = _stated(point, true, level_db, bool(tube.known_spurs_hz)) if point else (False, False)
             matches.append(Match(true, level_db, limit, spurs[found[i]] if i in found else None, *stated))
     return matches, [spur for j, spur in enumerate(spurs) if j not in found.values()]
@@ -163,7 +171,7 @@ def score(draw: Draw, trial: Trial) -> Score:
     cut_short = result.verdict == "aborted" and "dropout" in draw.traits  # which is a right answer to it
     for match in () if cut_short else matches:
         if kind := _kind_to_find(draw, match, trial.prepared.pairing.tube.sensitivity_db):
-            total.count(kind, match.spur is not None, f"missed, {kind}", f"{match} ({result.verdict})")
+            total.count(kind, match.judged, f"missed, {kind}", f"{match} ({result.verdict})")
         if spur := match.spur:
             off_db = abs(spur.level_db - match.level_db)
             for whole in ("found", "found wide") if match.true.form.linewidth_hz else ("found",):
@@ -172,7 +180,7 @@ def score(draw: Draw, trial: Trial) -> Score:
                 total.remarks.append(
                     ("misread", f"{match} read as {spur.level_db:.1f} ± {spur.error_db:.1f} dB")
                 )
-            if spur.limit_db is None or spur.limit_db > match.limit_db:
+            if not match.judged:
                 total.remarks.append(("lenient limit", f"{match} held against {spur.limit_db} dB"))
     for point in result.points if result.verdict == "pass" else ():
         total.counts["passed points"] += 1

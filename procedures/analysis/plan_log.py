@@ -100,11 +100,13 @@ class PlanLog(SearchLog):
         self.spare_s = plan.inputs.layout.detection.longest_search_s - plan.time_s
 
     def aim_db(self, segment: Segment, frequencies_hz: Floats) -> Floats:
-        """How deep the segment is to be searched at these frequencies."""
+        """How deep the segment is to be searched at the points of a trace."""
         depth = self.plan.depth
         if segment.reduced:
             return np.full(len(frequencies_hz), segment.sensitivity_db)
-        return (depth.limit if segment.second else depth.sensitivity).along(frequencies_hz)
+        return (depth.limit if segment.second else depth.sensitivity).at_points(
+            frequencies_hz, segment.band_hz
+        )
 
     def nearest_to(self, product: Product, offsets_hz: Floats) -> np.ndarray:
         """Which of these offsets from a product lie no nearer to another, as those of two tones may."""

@@ -16,6 +16,7 @@ from .limits import required_sensitivity_db, rules_for
 # An unseen spur of these kinds may lie anywhere. A harmonic lies only on a multiple of the carrier.
 FREE_KINDS: tuple[Kind, ...] = ("parasitic", "subharmonic", "intermodulation", "combination")
 ON_HARMONIC = 1e-3  # relative: more than a carrier drifts during a search
+ON_EDGE_HZ = 1e-3  # a band that ends on a step, to within rounding, takes in nothing beyond it
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,13 @@ class Steps:
 
     def along(self, frequencies_hz: Floats) -> Floats:
         return np.asarray(self.levels_db[np.searchsorted(self.edges_hz, frequencies_hz)])
+
+    def at_points(self, frequencies_hz: Floats, within: Band) -> Floats:
+        """For each point of a trace, the lowest level in the part of the band that it stands for."""
+        half_hz = (frequencies_hz[-1] - frequencies_hz[0]) / max(len(frequencies_hz) - 1, 1) / 2
+        inside = within[0] + ON_EDGE_HZ, within[1] - ON_EDGE_HZ
+        below, above = (self.along((frequencies_hz + side * half_hz).clip(*inside)) for side in (-1, 1))
+        return np.minimum(below, above)
 
     def lowest(self, band_hz: Band) -> float:
         """The lowest level in the band, its ends included."""

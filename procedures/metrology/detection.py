@@ -31,9 +31,15 @@ WANDER_HZ = 6e6  # and how far it may wander between two readings
 CROSSINGS_IN_TIME, CROSSINGS_IN_FREQUENCY = 1.505, 0.664
 
 # A spur that comes and goes is caught if it is there for this share of the time, and back within this time.
-RAREST_SHARE, RECURRENCE_S, RARE_MISS = 0.1, 0.1, 0.002
+RAREST_SHARE, RECURRENCE_S, RARE_MISS = 0.1, 0.1, 0.0005
 RAREST_PULSE_SHARE, PULSE_MISS = 0.3, 0.015  # or in this share of the pulses; each look then takes longer
-RAREST_KNOWN_SHARE, KNOWN_MISS = 0.01, 0.001  # and where the tube file says that a mode may lie
+RAREST_KNOWN_SHARE, KNOWN_MISS = 0.01, 0.0002  # and where the tube file says that a mode may lie
+HELD_MISS = 0.02  # one sweep of many that are held may miss a CW spur at its limit so often
+
+
+def second_looks(pulse: Pulse | None) -> int:
+    """How many looks, or pulses, every stretch gets for a spur that comes and goes."""
+    return looks_for(RAREST_PULSE_SHARE, PULSE_MISS) if pulse else looks_for(RAREST_SHARE, RARE_MISS)
 
 
 def looks_for(share: float, miss: float) -> int:

@@ -175,9 +175,7 @@ def _second_look(
 ) -> tuple[list[Segment], list[Segment]]:
     """These segments held for a spur that comes and goes, as far as time allows; and those for rare modes."""
     tube, pulse = inputs.tube, inputs.tube.pulse
-    looks = det.looks_for(
-        *((det.RAREST_PULSE_SHARE, det.PULSE_MISS) if pulse else (det.RAREST_SHARE, det.RARE_MISS))
-    )
+    looks = det.second_looks(pulse)
     reached = [(each, _reached_db(served, each) if pulse else 0.0) for each in once]
     second = [repeated(each, pulse, looks, reached_db) for each, reached_db in reached]
     if (share := spare_s / sum(each.time_s for each in second) if second else 1.0) < 1:

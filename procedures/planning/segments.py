@@ -20,13 +20,12 @@ from procedures.records import Search
 from . import timing
 from .grid import PortGrid, unswept_hz
 from .options import PlanInputs, RouteOption
-from .sensitivity import stepping_s_per_hz
+from .sensitivity import held_gain_db, stepping_s_per_hz
 
 TRANSFER_S = 0.004  # of a search's trace
 HAND_CHANGES_S = (5.0, 10.0)  # a person is not asked for one more reading to save less
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
 SKIRT_SLACK_DB = 0.5  # given up for speed among the carrier's lobes, where no sensitivity is claimed
-HELD_RESERVE_DB = 0.5  # held noise stands higher by this much more than calibration errors are allowed for
 OVER_THRESHOLD_DB = 9.0  # a pulsed spur at a search's sensitivity, met on its top
 
 
@@ -221,7 +220,12 @@ def cut_into_segments(
 
     With `too_long`, only as deeply as a quick search goes. The `second` look goes only to the limit.
     """
-    required = [grid.limit_db - HELD_RESERVE_DB if second else grid.required_db for grid, _ in served]
+    required = [
+        grid.limit_db + min(held_gain_db(inputs, each.option.setting.route) for each in grid.maps)
+        if second
+        else grid.required_db
+        for grid, _ in served
+    ]
     aims = [_aims_db(*pair, own_db, too_long) for pair, own_db in zip(served, required, strict=True)]
     choices = [
         (states, np.isfinite(states.sensitivity_db) & (states.sensitivity_db <= aims_db[:, None]))
@@ -261,9 +265,9 @@ def _across_carriers(inputs: PlanInputs, segments: list[Segment]) -> list[Segmen
     """
     tube = inputs.tube
     for carrier_hz in inputs.carriers_hz if tube.pulse or tube.exclusion_hz is None else ():
-        for option in {
+        for option in dict.fromkeys(
             each.option for each in segments if each.route.receiver.abilities and not each.route.filter
-        }:
+        ):
             own = sorted((each for each in segments if each.option == option), key=lambda each: each.band_hz)
             for below, above in itertools.pairwise(own):
                 gap = (below.band_hz[1], above.band_hz[0])

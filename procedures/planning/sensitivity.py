@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -98,6 +98,8 @@ def _needs(
     extra_db: float,
     repeats: int,
 ) -> list[Need]:
+    if repeats > 1 and not pulse:
+        detection = replace(detection, miss_probability=max(detection.miss_probability, det.HELD_MISS))
     found = []
     for rbw_hz in rbws_hz:
         samples = repeats * det.samples_per_cell(rbw_hz, fft, pulse)
@@ -120,6 +122,18 @@ def needs(inputs: PlanInputs, route: Route, rbws_hz: Sequence[float], repeats: i
     return _needs(
         inputs.layout.detection, inputs.tube.pulse, tuple(rbws_hz), fft, sigma_db, extra_db, repeats
     )
+
+
+def held_gain_db(inputs: PlanInputs, route: Route) -> float:
+    """How much deeper the second look sees than one sweep in its bandwidth.
+
+    Held noise stands higher, but no one of its sweeps need be sure of a spur.
+    """
+    if route.receiver.by_hand or not route.receiver.abilities:
+        return 0.0
+    rbws_hz = route.receiver.analyzer.rbws_hz
+    once, held = (needs(inputs, route, rbws_hz, count) for count in (1, det.second_looks(inputs.tube.pulse)))
+    return min(one.signal_db - many.signal_db for one, many in zip(once, held, strict=True))
 
 
 def meter_need(inputs: PlanInputs, route: Route) -> Need:

@@ -29,6 +29,7 @@ from procedures.planning import timing
 
 DOUBTFUL_DB = 1.5  # noise that passes the threshold nearly always does so by less
 AGAIN_LOWER_DB = 3.0  # noise may have lifted a line over the threshold, so it is looked for this much lower
+SHOWS_AMPLITUDES = 2.5  # of the noise's rms: it stands so high in a given place once in a hundred sweeps
 
 
 def moved_hz(bench: Bench, acquisition: Acquisition, at_hz: float) -> float:
@@ -61,12 +62,16 @@ def stay_put(bench: Bench, acquisition: Acquisition, tops: Sequence[int]) -> np.
     aside = math.ceil(min(aside_hz, 2 * taken.rbw_hz) / again.bin_hz)
     places = np.searchsorted(again.frequencies_hz, acquisition.frequencies_hz[tops] - again.bin_hz / 2)
     places = places.clip(0, len(again.levels_dbm) - 1)
-    apart = abs(
-        10 ** (running_max(again.levels_dbm, aside, aside)[places] / 20)
-        - 10 ** (acquisition.levels_dbm[tops] / 20)
+    before, now, noise = (
+        10 ** (levels_dbm / 20)
+        for levels_dbm in (
+            acquisition.levels_dbm[tops],
+            running_max(again.levels_dbm, aside, aside)[places],
+            acquisition.noise_dbm[tops],
+        )
     )
-    noise = NOISE_AMPLITUDES * 10 ** (acquisition.noise_dbm[tops] / 20)
-    return np.asarray(apart <= noise + 10 ** (acquisition.levels_dbm[tops] / 20) / 10)
+    alike = abs(now - before) <= NOISE_AMPLITUDES * noise + before / 10
+    return np.asarray(alike & (now > SHOWS_AMPLITUDES * noise))
 
 
 def _resolve(

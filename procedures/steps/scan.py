@@ -143,14 +143,8 @@ def _record(
     aside = math.ceil(10 * acquisition.rbw_hz / acquisition.bin_hz)  # not worth a sweep of its own
     short = (lines.running_max(short.astype(np.float64), aside, aside) > 0) & ~left
     edges_hz = np.r_[piece[0], (at_hz[1:] + at_hz[:-1]) / 2, piece[1]].clip(*piece)
-    changes = (
-        np.flatnonzero(
-            (np.diff(short) != 0)
-            | (np.diff(log.plan.depth.sensitivity.along(at_hz)) != 0)
-            | (np.diff(aims_db) != 0)
-        )
-        + 1
-    )
+    kinds = np.array([short, log.plan.depth.sensitivity.at_points(at_hz, piece), aims_db])
+    changes = np.flatnonzero(np.diff(kinds).any(axis=0)) + 1
     narrower = []
     for first, last in zip([0, *changes.tolist()], [*changes.tolist(), len(at_hz)], strict=True):
         part, stretch = slice(first, last), (float(edges_hz[first]), float(edges_hz[last]))

@@ -71,9 +71,7 @@ def look_with_tube_off(run: Run) -> None:
             if suspect is None or not (decides or spur.kind != "harmonic"):
                 continue
             seen = suspect.response
-            if not decides and (
-                seen.setting.route.receiver.by_hand or seen.setting.route.cabling is not None
-            ):
+            if not decides and seen.setting.route.cabling is not None:
                 continue
             off = _with_tube_off(run, suspect, decides)
             if off.found and off.line_dbm > seen.line_dbm - SAME_DB:
