@@ -223,6 +223,8 @@ class Point:
     rarest_share: float | None = None
     rarest_recurrence_s: float | None = None  # CW: provided that it comes back within this time
     rarest_known_share: float | None = None  # the same as `rarest_share`, at the tube file's known spurs
+    rarest_burst_share: float | None = None  # pulses: the same, for a mode that comes in long runs of them
+    widest_line_hz: float | None = None  # CW: a wider line may escape the search, or be taken for noise
     test: str = ""  # empty where the tube file lists no tests
     load_phase: str = ""  # as in "120°"; empty is any phase
     # No fundamental: both frequencies are the operating band's middle, and `fundamental` is the rated power.

@@ -218,6 +218,9 @@ def rarest_sentence(result: Result, words: Words) -> str:
             "The search would have caught a spur over its limit in as few as {share} of the pulses.",
             share=_percent(words, share),
         )
+        bursts = max(point.rarest_burst_share or 0.0 for point in result.points)
+        if bursts > share:
+            text += " " + words("If it comes in bursts: {share}.", share=_percent(words, bursts))
     else:
         text = words(
             "The search would have caught a spur over its limit that is present {share} of the time.",
@@ -229,6 +232,8 @@ def rarest_sentence(result: Result, words: Words) -> str:
     known = [point.rarest_known_share for point in result.points if point.rarest_known_share is not None]
     if known and max(known) < min(share, STEADY_SHARE):
         text += " " + words("At the known spurs' frequencies: {share}.", share=_percent(words, max(known)))
+    if widest_hz := min(point.widest_line_hz or 0.0 for point in result.points):
+        text += " " + words("A line wider than {width} could escape it.", width=words.frequency(widest_hz))
     return text
 
 

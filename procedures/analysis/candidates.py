@@ -4,16 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from procedures.messages import say
 from procedures.metrology import detection as det
 from procedures.model import bands
-from procedures.records import Rejected
 
+from .lobes import lobe_width_hz
 from .plan_log import PlanLog
 from .search_log import SearchHit
 
 SWEPT_APART_S = 0.1  # between the moments at which one trace meets two neighbours
 ALIKE_DB = 4.0  # one port reads one oscillation alike to within this
+APART_LOBES = 2.0  # two pulses that lie nearer are read as one in the measuring bandwidth
+ADDS_DB = 10.0  # unless the other is this much weaker
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Candidate:
     hits: tuple[SearchHit, ...]  # strongest first
     room_hz: float  # to the nearest stronger signal, which would be read in its place
     wanders: bool  # its hits lie further apart than drift explains
+    outside: bool = False  # it was seen outside the range, and counts only if it wanders in
 
     @property
     def frequency_hz(self) -> float:
@@ -35,7 +37,8 @@ class Candidate:
 class _Grouping:
     def __init__(self, log: PlanLog, relative_drift: float, drift_per_s: float) -> None:
         self.log, self.relative_drift, self.drift_per_s = log, relative_drift, drift_per_s
-        self.pulsed = log.inputs.tube.pulse is not None
+        self.pulsed = (pulse := log.inputs.tube.pulse) is not None
+        self.lobe_hz = lobe_width_hz(pulse.width_s, log.plan.measuring_rbw_hz or 0.0) if pulse else 0.0
 
     def allowed_hz(self, one: SearchHit, other: SearchHit) -> float:
         """How far apart drift and resolution may put two hits of a steady signal."""
@@ -52,6 +55,30 @@ class _Grouping:
     def on_product(hit: SearchHit) -> bool:
         return hit.beside is not None and hit.beside[1] == 0
 
+    def jitters(self, group: Sequence[SearchHit], hit: SearchHit) -> bool:
+        """Whether they are the scattered tops of one oscillation, whose frequency differs in each pulse."""
+        ragged = [each for each in group if each.response.intermittent and not each.beside]
+        if not ragged or hit.beside:
+            return False
+        places_hz = [each.response.frequency_hz for each in ragged]
+        reach_hz = max(places_hz) - min(places_hz)
+        reach_hz += det.WANDER_HZ if hit.response.intermittent else 2 * APART_LOBES * self.lobe_hz
+        return min(abs(at_hz - hit.response.frequency_hz) for at_hz in places_hz) <= reach_hz
+
+    def room_hz(self, group: Sequence[SearchHit], groups: Sequence[Sequence[SearchHit]]) -> float:
+        """To the nearest signal that a reading of this one could take in. 0 if it cannot be read alone."""
+        room_hz, at_hz = min(each.response.room_hz for each in group), group[0].response.frequency_hz
+        if not self.pulsed:
+            return room_hz
+        others = [(each_hz, 0.0) for each_hz in self.log.inputs.carriers_hz]
+        others += [(each[0].response.frequency_hz, each[0].level_db) for each in groups if each is not group]
+        for other_hz, level_db in others:
+            over_db, apart_hz = level_db - group[0].level_db, abs(other_hz - at_hz)
+            if over_db > -ADDS_DB and apart_hz < APART_LOBES * self.lobe_hz:
+                return 0.0
+            room_hz = min(room_hz, apart_hz) if over_db > 0 else room_hz
+        return room_hz
+
     def distance(self, group: Sequence[SearchHit], hit: SearchHit) -> float:
         """Up to 1 for the same steady signal, and up to 2 for the same one if it wanders."""
         first, response = group[0], hit.response
@@ -64,6 +91,8 @@ class _Grouping:
             # Its distance from the carrier or harmonic is known better than its frequency.
             apart_hz = min(apart_hz, abs(offsets_hz[0] - offsets_hz[1]))
             allowed_hz = min(allowed_hz, abs(offsets_hz[0]) / 2)
+        if self.pulsed and self.jitters(group, hit):
+            return 2.0
         if apart_hz > allowed_hz + det.WANDER_HZ:
             return math.inf
         if any(each.response.at_s == response.at_s for each in group):
@@ -92,7 +121,7 @@ def _reach(log: PlanLog, group: Sequence[SearchHit], relative_drift: float) -> b
 
 def candidates_of(log: PlanLog, relative_drift: float, drift_per_s: float) -> tuple[Candidate, ...]:
     """Group the log's hits by signal. Those that need not be searched for go to its rejected."""
-    grouping, inputs = _Grouping(log, relative_drift, drift_per_s), log.inputs
+    grouping = _Grouping(log, relative_drift, drift_per_s)
     groups: list[list[SearchHit]] = []
     wandering: set[int] = set()
     for hit in sorted(log.hits, key=lambda hit: -hit.level_db):
@@ -105,19 +134,18 @@ def candidates_of(log: PlanLog, relative_drift: float, drift_per_s: float) -> tu
             wandering |= {place} if distance > 1 else set()
         else:
             groups.append([hit])
-    candidates, stronger_hz = [], list(inputs.carriers_hz)
+    candidates = []
     for place, group in enumerate(groups):
         response = group[0].response
         at_hz = response.frequency_hz
         near = _reach(log, group, relative_drift)
-        room_hz = min((abs(at_hz - other_hz) for other_hz in stronger_hz), default=math.inf)
-        room_hz = room_hz if grouping.pulsed else min(each.response.room_hz for each in group)
-        stronger_hz.append(at_hz)
-        if any(bands.overlap(near, each) for each in log.plan.bands_hz):
-            candidates.append(Candidate(tuple(group), room_hz, place in wandering))
-        else:
-            message = say("Outside the range of clause 1.4.")
-            log.rejected.append(
-                Rejected(at_hz, group[0].level_db, "out-of-range", message, response.setting.route.name)
+        # One sweep does not show whether a CW line wanders, so one just outside is measured to see.
+        outside = not log.plan.takes_in(near)
+        watched = not (grouping.pulsed or group[0].beside or response.setting.route.receiver.by_hand)
+        if not outside or (watched and log.plan.takes_in(bands.around(at_hz, det.WANDER_HZ))):
+            candidates.append(
+                Candidate(tuple(group), grouping.room_hz(group, groups), place in wandering, outside)
             )
+        else:
+            log.out_of_range(group[0])
     return tuple(sorted(candidates, key=lambda candidate: candidate.frequency_hz))

@@ -33,7 +33,10 @@ def skirt_dbm(acquisition: Acquisition, centre: int, width_hz: float = 0.0) -> F
     """
     cells = HELD_SKIRT_CELLS if acquisition.trace.sweep.count > 1 else SKIRT_CELLS
     inward = math.ceil(max(cells * acquisition.rbw_hz, width_hz / 2) / acquisition.bin_hz)
-    levels_dbm = acquisition.levels_dbm
+    levels_dbm = acquisition.levels_dbm.copy()
+    levels_dbm[centre] = levels_dbm[
+        max(centre - inward // 2, 0) : centre + inward // 2 + 1
+    ].max()  # not a dip
     below, above = (
         np.minimum.accumulate(running_max(side, inward, 0))
         for side in (levels_dbm[centre::-1], levels_dbm[centre:])
@@ -52,13 +55,23 @@ def middle_of(acquisition: Acquisition, stretch: slice) -> int:
     return int(low) + 1 + round(float(np.average(np.arange(len(powers)), weights=powers**2)))
 
 
-def is_mirrored(acquisition: Acquisition, index: int, centre: int, within_hz: float) -> bool:
-    """Whether the line at this point has one of like height on the other side of the centre."""
+def sideband_envelope_dbm(acquisition: Acquisition, centre: int, width_hz: float) -> Floats:
+    """A wide signal's sidebands are as wide and as ragged, so each point counts at the highest near it."""
+    aside = math.ceil(width_hz / acquisition.bin_hz)
+    own = abs(np.arange(len(acquisition.levels_dbm)) - centre) < 1.5 * aside
+    envelope_dbm = running_max(np.where(own, -np.inf, acquisition.levels_dbm), 2 * aside, 2 * aside)
+    return np.where(own, acquisition.levels_dbm, envelope_dbm)
+
+
+def is_mirrored(
+    acquisition: Acquisition, levels_dbm: Floats, index: int, centre: int, within_hz: float
+) -> bool:
+    """Whether these levels have a line of like height on the other side of the centre from this point."""
     aside, mirror = math.ceil(within_hz / acquisition.bin_hz), 2 * centre - index
-    near = np.arange(max(mirror - aside, 0), min(mirror + aside + 1, len(acquisition.levels_dbm)))
+    near = np.arange(max(mirror - aside, 0), min(mirror + aside + 1, len(levels_dbm)))
     # However rough the frequencies are, the centre's own line is nobody's mirror image.
     near = near[(near - centre) * np.sign(centre - index) > abs(centre - index) / 2]
-    over_db = acquisition.levels_dbm[near].max(initial=-np.inf) - acquisition.levels_dbm[index]
+    over_db = levels_dbm[near].max(initial=-np.inf) - levels_dbm[index]
     # A person's dial may put several sidebands in one place.
     return bool(
         -MIRROR_DB <= over_db <= (math.inf if acquisition.setting.route.receiver.by_hand else MIRROR_DB)

@@ -17,9 +17,13 @@ from .lines import running_max
 # A top's sides lie between so many lobes from it. They begin where its own main lobe has ended, and span
 # three to one, so that they take in a top of whatever repeats: lobes, or the humps that a pulse's edges make.
 NEAR, FAR = 0.85, 2.6
-SCALES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # a shorter or a chirped pulse has a wider main lobe
+# Beyond the very next lobe they may rise out of a null, so a top need stand less over those.
+NEXT, BEYOND_NEXT_DB = 1.7, 2.5
+SCALES = tuple(2.0**step for step in range(10))  # a shorter or a chirped pulse has a wider main lobe
+RESOLVES = 0.5  # of 1/τ: a bandwidth up to this shows each lobe by itself
 STANDS_DB = 4.5  # uneven edges and chirp make lobes stand up to 4 dB over the mean of their sides
-OVER_DB = 3.0  # over a level that the lobes cannot pass
+OVER_DB = 3.6  # over a level that the lobes cannot pass
+TWIN_DB = 2.0  # the weaker of a mirrored pair need stand only this much
 SCREEN_DB = 2.0  # a wider bandwidth blurs a top, so one that is to be swept again need stand this much less
 NOISE_LIFT = 1.5  # of its rms: what noise adds to one lobe in a hundred, beyond what it adds to the next
 SYMMETRY_DB = 1.0  # without chirp, most of a pulse's spectrum agrees this well with its mirror image
@@ -64,6 +68,7 @@ class _Spectrum:
         self.frequencies_hz, self.levels_db = frequencies_hz, levels_db
         self.step_hz = float(frequencies_hz[-1] - frequencies_hz[0]) / max(len(levels_db) - 1, 1) or rbw_hz
         self.lobe_hz = lobe_width_hz(width_s, rbw_hz)
+        self.resolved = rbw_hz * width_s <= RESOLVES
         self.lobe = max(self.lobe_hz / self.step_hz, 1.0)
         self.near, self.far = max(round(NEAR * self.lobe), 1), max(round(FAR * self.lobe), 2)
 
@@ -82,14 +87,35 @@ class _Spectrum:
         for scale in SCALES:
             near, far = round(scale * self.near), round(scale * self.far)
             # Where a trace ends among lobes, the last of them stands over all the others.
-            cut_off = shadowed and scale > 1 and not self.holds(index, far)
-            if cut_off or self.highest_db(index - 2 * near, index + 2 * near) > level_db:
+            cut_off = shadowed and scale > 1 and not self.holds(index, 1.5 * near)
+            # On a steep skirt a spur stands over the next lobe inward, but not over the one after.
+            clear = round(1.4 * near) if scale == 1 else 2 * near
+            if (
+                cut_off
+                or near > len(self.levels_db)
+                or self.highest_db(index - clear, index + clear) > level_db
+            ):
                 break
-            sides_db = self.highest_db(index - far, index - near), self.highest_db(index + near, index + far)
-            mean_db = sum(sides_db) / 2 if self.holds(index, (near + far) / 2) else max(sides_db)
-            if level_db >= mean_db + by_db:
-                return mean_db, far
+            sides_db = self.sides_db(index, near, far)
+            if scale == 1 and self.resolved:
+                sides_db = max(self.sides_db(index, near, round(NEXT * self.lobe)), sides_db - BEYOND_NEXT_DB)
+            if level_db >= sides_db + by_db:
+                return sides_db, far
         return None
+
+    def sides_db(self, index: int, near: int, far: int) -> float:
+        """The level at a top of the line that joins the highest points of its two sides."""
+        if not self.holds(index, (near + far) / 2):
+            return max(self.highest_db(index - far, index - near), self.highest_db(index + near, index + far))
+        starts = max(index - far, 0), index + near
+        sides = self.levels_db[starts[0] : index - near + 1], self.levels_db[starts[1] : index + far + 1]
+        places = [start + int(side.argmax()) for start, side in zip(starts, sides, strict=True)]
+        return float(min(np.interp(index, places, self.levels_db[places]), self.levels_db[places].mean()))
+
+    def outward_db(self, index: int, parent: Top) -> float:
+        """The next lobes away from their parent. If a pulse's edges glide, several stand high together."""
+        side = 1 if self.frequencies_hz[index] > parent.frequency_hz else -1
+        return self.highest_db(*sorted((index + side * self.near, index + side * self.far)))
 
     def inward_db(self, index: int, parent: Top) -> float:
         """What the lobes nearer to their parent allow here, since lobes fall at least as 1/distance."""
@@ -138,7 +164,10 @@ class _Spectrum:
         at_hz = float(
             np.average(self.frequencies_hz[own], weights=10 ** ((self.levels_db[own] - level_db) / 40))
         )
-        ends_hz = (at_hz, 2 * parent.frequency_hz - at_hz if parent else at_hz)
+        # The highest point of a chirp's spectrum may lie at one end, and stand over a mere ripple of it.
+        reach = max(reach, 2 * (last - first))
+        top_hz = float(self.frequencies_hz[index])
+        ends_hz = (top_hz, 2 * parent.frequency_hz - top_hz if parent else top_hz)
         pad_hz = (reach + self.lobe) * self.step_hz
         return Top(
             index=index,
@@ -191,15 +220,25 @@ def main_lobes(
                 spectrum.inward_db(index, parent),
                 spectrum.mirrored_db(index, parent),
             )
-            top = (
-                spectrum.top(index, lobes_db, spectrum.far, parent)
-                if level_db > lobes_db + OVER_DB - less_db
-                else None
-            )
+            if level_db > max(lobes_db, spectrum.outward_db(index, parent)) + OVER_DB - less_db:
+                top = spectrum.top(index, lobes_db, spectrum.far, parent)
         if top:
             tops.append(top)
             parents += [] if shadowed or level_db <= max(bounds_db, default=-math.inf) else [top]
     return tops
+
+
+def standing_db(
+    frequencies_hz: Floats, levels_db: Floats, at_hz: float, width_s: float, rbw_hz: float
+) -> float | None:
+    """The level of a top at this frequency that stands over the lobes beside it, however little."""
+    spectrum = _Spectrum(frequencies_hz, levels_db, width_s, rbw_hz)
+    first, aside = spectrum.place(at_hz), max(round(spectrum.lobe / 2), 1)
+    if not spectrum.holds(first, spectrum.far + aside):
+        return None
+    index = first - aside + int(levels_db[first - aside : first + aside + 1].argmax())
+    stands = levels_db[index] > spectrum.sides_db(index, spectrum.near, spectrum.far) + TWIN_DB
+    return float(levels_db[index]) if stands else None
 
 
 def hidden_db(frequencies_hz: Floats, levels_db: Floats, lobe_hz: float) -> Floats:

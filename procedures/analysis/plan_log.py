@@ -26,6 +26,8 @@ SAME_LINE_DB = 2.0  # one line reads alike in two bandwidths to within this
 NOISE_AMPLITUDES = 3  # noise adds more than so many times its rms to a line once in 8,000 sweeps
 SKIRT_WIDENING = 1.3  # a real filter's skirts are wider than a Gaussian's
 MAY_BE_OVER_DB = 3.0  # a glimpse this far under the limit may still be of a spur that is over it
+PIECES_WIDTHS = 2.0  # a narrow bandwidth shows pieces of a wide line out to so many of its widths
+PIECES_DB = 15.0  # and up to this much over its mean in that bandwidth
 HIGHEST_SUM = 3  # of two tones
 
 
@@ -96,6 +98,7 @@ class PlanLog(SearchLog):
         self.left_hz: dict[tuple[Product, SamplerChannel], list[float]] = defaultdict(lambda: [0.0, 0.0])
         self.widths_hz: dict[Product, float] = {}  # as the close-in search has seen them
         self.fewest_looks = math.inf  # that a spur which comes and goes has had anywhere
+        self.fewest_sweeps = math.inf  # that they came in: one sweep's pulses may all miss a burst
         self.drift_followed = True  # the harmonics were looked for again if the carrier had moved far
         self.spare_s = plan.inputs.layout.detection.longest_search_s - plan.time_s
 
@@ -149,6 +152,19 @@ class PlanLog(SearchLog):
                 )
         return bool(acquisition.levels_dbm[index] - full_dbm <= 20 * math.log10(amplitude))
 
+    def under_wide_lines(self, acquisition: Acquisition) -> np.ndarray:
+        """CW: the points of a trace that are pieces of a wide spur whose power has been summed."""
+        at_hz, under = acquisition.frequencies_hz, np.zeros(len(acquisition.levels_dbm), dtype=bool)
+        levels_db = acquisition.levels_dbm - self.full_scale_dbm(
+            acquisition.setting, at_hz, acquisition.rbw_hz
+        )
+        for hit in self.on_port(acquisition.setting.route.sampler_channel):
+            if (width_hz := hit.response.width_hz) and (hit.response.summed or not hit.response.room_hz):
+                near = abs(at_hz - hit.response.frequency_hz) <= PIECES_WIDTHS * width_hz
+                piece_db = min(10 * math.log10(acquisition.rbw_hz / width_hz) + PIECES_DB, SAME_LINE_DB)
+                under |= near & (levels_db <= hit.level_db + piece_db)
+        return under
+
     def not_seen_again(self, seen: Response, real: bool) -> None:
         """Give up on a response. If it was `real`, too strong for noise, it may stand against a pass."""
         level_db, route = self.level_db(seen), seen.setting.route.name
@@ -161,6 +177,13 @@ class PlanLog(SearchLog):
         if real:
             message = say("Seen once, well under the limit, and not there when measured again.")
         self.rejected.append(Rejected(seen.frequency_hz, level_db, "noise", message, route))
+
+    def out_of_range(self, hit: SearchHit) -> None:
+        """Reject a signal that lies beyond all that must be searched."""
+        seen, message = hit.response, say("Outside the range of clause 1.4.")
+        self.rejected.append(
+            Rejected(seen.frequency_hz, hit.level_db, "out-of-range", message, seen.setting.route.name)
+        )
 
     def cover(
         self, segment: Segment, stretch: Band, rbw_hz: float, reached_db: float, tubes_own: bool = False

@@ -21,6 +21,7 @@ MIN_CELLS = 10  # fewer independent points say nothing of the floor
 MEDIAN_SIGMA_DB = 6.3  # the median of n samples of noise scatters by this over √n: 4.34 dB / ln 2
 FLOOR_SIGMAS = 2  # a floor counts as raised only by what it exceeds this much scatter
 SURELY_REAL_DB = 2.0  # noise passes its threshold by this much a thousand times more seldom still
+NEAR_CELLS = 10  # nor does it pass it in three of so many bandwidths to each side
 
 
 def _excess_db(acquisition: Acquisition) -> Floats:
@@ -80,8 +81,13 @@ class Thresholds:
     proven_db: Floats  # the weakest reading that is: calibration errors are left out
 
     def is_real(self, acquisition: Acquisition, index: int) -> bool:
-        """Whether this point is too high for noise."""
-        return bool(acquisition.levels_dbm[index] > self.noise_dbm[index] + SURELY_REAL_DB)
+        """Whether this point is too high for noise, or has too many like it close by."""
+        over_db, cell = (
+            acquisition.levels_dbm - self.noise_dbm,
+            max(acquisition.rbw_hz / acquisition.bin_hz, 1.0),
+        )
+        near_db = over_db[max(index - round(NEAR_CELLS * cell), 0) : index + round(NEAR_CELLS * cell) + 1]
+        return bool(over_db[index] > SURELY_REAL_DB or np.sum(near_db > 0) > 2 * cell)
 
 
 def thresholds(

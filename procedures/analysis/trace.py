@@ -120,7 +120,6 @@ class Acquisition:
     def by_pulse(self) -> tuple[Floats, Floats]:
         """Frequencies and levels with the points between pulses left out."""
         pulses = (self.trace.sweep.time_s or 0.0) * (self.pulse.rate_hz if self.pulse else 0.0)
-        pulses *= self.trace.sweep.count
         count = len(self.levels_dbm)
         group = math.ceil((count - 1) / pulses - 1e-9) if pulses >= 1 else 1
         if group <= 1 or self.setting.route.receiver.by_hand:

@@ -171,22 +171,22 @@ def held(
     pulse: Pulse | None,
     repeats: int,
     clip: bool = False,
+    sweeps: int = 1,
 ) -> Acquisition:
     """The highest of so many sweeps; for pulses, of so many pulses in each bandwidth.
 
-    It is taken in parts that are short enough for the watch on the tube.
+    Those pulses are shared between so many `sweeps`, since a mode that comes in bursts may be
+    missing from a long run of them. It is taken in parts that are short enough for the watch on the tube.
     """
-    span_hz = max(window[1] - window[0], rbw_hz)
-    each_s = timing.sweep_time_s(setting, span_hz, rbw_hz, pulse)
-    each_s += 0.0 if pulse else setting.route.receiver.pace.repeat_s
-    most = max(int(timing.WATCH_PERIOD_S / each_s), 1)
-    if setting.route.receiver.by_hand:
-        most = repeats
-    elif not pulse:
-        most = min(most, setting.route.receiver.analyzer.max_count)
-    parts = math.ceil(repeats / most)
-    share = math.ceil(repeats / parts)
-    dwell, count = (share, 1) if pulse else (1, share)
+    receiver, span_hz = setting.route.receiver, max(window[1] - window[0], rbw_hz)
+    once_s = timing.sweep_time_s(setting, span_hz, rbw_hz, pulse)
+    dwell = math.ceil(repeats / sweeps) if pulse else 1
+    if not receiver.by_hand:
+        dwell = math.ceil(dwell / math.ceil(dwell / max(int(timing.WATCH_PERIOD_S / once_s), 1)))
+    sweeps = math.ceil(repeats / dwell)
+    most = max(int(timing.WATCH_PERIOD_S / (dwell * once_s + receiver.pace.repeat_s)), 1)
+    parts = math.ceil(sweeps / min(most, receiver.analyzer.max_count))
+    count = math.ceil(sweeps / parts)
     taken: list[Acquisition] = []
     while len(taken) < parts:
         latest = sweep(bench, setting, window, rbw_hz, pulse, dwell, clip, count)

@@ -94,6 +94,15 @@ class CarrierTrack:
         """The relative drift to allow for: the tube's own figure, or more if it was seen to move faster."""
         return self._drift_per_s
 
+    @property
+    def wander_hz(self) -> float:
+        """How far it may be from wherever it is seen."""
+        return self._wander_hz
+
+    def drifts(self, drift_per_s: float) -> None:
+        """Note that it was seen to move at this relative rate."""
+        self._drift_per_s = max(self._drift_per_s, DRIFT_MARGIN * drift_per_s)
+
     def wanders(self, wander_hz: float) -> None:
         """Note that it may be this far from wherever it is seen."""
         self._wander_hz = wander_hz
@@ -104,9 +113,7 @@ class CarrierTrack:
         last, self._last = self._last, seen
         if last and seen.at_s > last.at_s:
             moved_hz = abs(seen.frequency_hz - last.frequency_hz) - seen.error_hz - last.error_hz
-            self._drift_per_s = max(
-                self._drift_per_s, DRIFT_MARGIN * moved_hz / seen.frequency_hz / (seen.at_s - last.at_s)
-            )
+            self.drifts(moved_hz / seen.frequency_hz / (seen.at_s - last.at_s))
 
     def reset(self) -> None:
         """Forget where it was, because the tube is about to be retuned. Its rate of drift is kept."""

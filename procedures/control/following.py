@@ -29,6 +29,7 @@ from .reading import (
     read,
     tune_for,
 )
+from .wide_lines import find_wide, read_wide
 
 FIRST_RBW_HZ = 30e3  # shows the width of a wide line, and follows a short burst
 HOLDING_HZ = 100e3  # holds any line whose width that one cannot show
@@ -45,6 +46,7 @@ LOST_DB = 4.0  # more than noise and the sweep's step take off a steady signal
 ROAM_S = 3.0  # a line that wanders is watched this long: several times what it takes to turn round
 ROAM_DB = 3.0  # and lies wherever it is then held within this of its top
 LONE_POINT_DB = 15.0  # one bandwidth from a line, the filter is only 12 dB down
+HAND_LOOKS = 3  # a line that shakes shows its whole power, or nearly, in the highest of so many
 LONG_DWELL, RARE_DWELL = 16, 300  # pulses in each bandwidth, for a mode in 10 % and in 1 % of them
 
 
@@ -137,23 +139,36 @@ def _padded(window: Band, pad_hz: float, seen: Response) -> Band:
     return bands.overlap(wider, bands.around(seen.frequency_hz, seen.room_hz / 2)) or wider
 
 
+def _highest_by_hand(bench: Bench, seen: Response, window: Band, rbw_hz: float, looks: int) -> Response:
+    padded = _padded(window, CW_PAD_RBWS * rbw_hz, seen)
+    return max(
+        (_sample(bench, seen.setting, padded, rbw_hz, -math.inf, 1, 0.0)[0] for _ in range(looks)),
+        key=lambda each: (each.found, each.line_dbm),
+    )
+
+
+def widest_by_hand(bench: Bench, plan: Plan, seen: Response, looks: int = 1) -> Response:
+    """A signal as a person reads it in the widest bandwidth that keeps clear of its neighbours."""
+    rbw_hz = _rbw_hz(plan, seen.setting, HOLDS_WIDTHS * det.WIDEST_LINE_HZ, seen.room_hz, 1.0)
+    return _highest_by_hand(bench, seen, drift_window(bench, seen), rbw_hz, looks)
+
+
 def _by_hand(bench: Bench, plan: Plan, seen: Response, window: Band) -> Response:
-    """A person gives no width, so the line is read in ever wider bandwidths until its level stops rising."""
-    setting, best, rise_db = seen.setting, None, 0.0
-    first_hz = _rbw_hz(plan, setting, HOLDING_HZ, seen.room_hz, 1.0)
-    for rbw_hz in (rbw for rbw in setting.route.receiver.analyzer.rbws_hz if first_hz <= rbw):
-        if best and (rbw_hz > seen.room_hz / ROOM_RBWS or (best.rbw_hz > first_hz and rise_db < 1)):
-            break
-        again = _sample(
-            bench, setting, _padded(window, CW_PAD_RBWS * rbw_hz, seen), rbw_hz, -math.inf, 1, 0.0
-        )[0]
-        if best and best.found and not again.found:
-            break
-        best, rise_db = again, again.line_dbm - best.line_dbm if best and best.found else 0.0
-    assert best is not None
-    more_db = max(rise_db - 1, 0.0) / 2  # it may go on rising
+    """A person gives no width. How the level rises with the bandwidth shows how much may lie outside it."""
+    wide = widest_by_hand(bench, plan, replace(seen, error_hz=(window[1] - window[0]) / 2), HAND_LOOKS)
+    rbw_hz = _rbw_hz(plan, seen.setting, wide.rbw_hz / 10, seen.room_hz, 1.0)
+    narrow = _highest_by_hand(bench, seen, window, rbw_hz, HAND_LOOKS)
+    if not wide.found or rbw_hz >= wide.rbw_hz:
+        return narrow
+    # It rises in step with the bandwidth if it is wider than both, and half as much if the wider holds it.
+    rising = (wide.line_dbm - narrow.line_dbm) / (10 * math.log10(wide.rbw_hz / rbw_hz))
+    outside_db = (
+        min(max(2 * rising - 1, 0.0), 1.0) * 10 * math.log10(max(det.WIDEST_LINE_HZ / wide.rbw_hz, 1.0))
+    )
     return replace(
-        best, level_dbm=best.level_dbm + more_db, scatter_db=math.hypot(best.scatter_db, more_db, 1.0)
+        wide,
+        level_dbm=wide.level_dbm + outside_db / 2,
+        scatter_db=math.hypot(wide.scatter_db, outside_db / 2, 0.5),
     )
 
 
@@ -185,6 +200,11 @@ def follow(bench: Bench, plan: Plan, seen: Response, window: Band, over_db: floa
     rbw_hz = _rbw_hz(plan, setting, FIRST_RBW_HZ, seen.room_hz, span_hz)
     padded = _padded(window, CW_PAD_RBWS * rbw_hz, seen)
     best, line_hz = _sample(bench, setting, padded, rbw_hz, least_dbm, MAX_SWEEPS, over_db)
+    # Each burst may show another part of a very wide line.
+    very_wide = (best.width_hz if best.intermittent else line_hz) > det.WIDEST_LINE_HZ
+    partial = very_wide or not best.found or best.level_dbm < seen.level_dbm - LOST_DB
+    if partial and (wide := find_wide(bench, seen)):
+        return wide
     if best.found and (line_hz or not best.intermittent):
         noise_dbm = (
             float(expected_noise_dbm(bench, best.setting, np.array([best.frequency_hz]), 1.0)[0]) + over_db
@@ -193,7 +213,8 @@ def follow(bench: Bench, plan: Plan, seen: Response, window: Band, over_db: floa
         wider_hz = _rbw_hz(
             plan, setting, min(max(1.5 * HOLDS_WIDTHS * line_hz, HOLDING_HZ), clear_hz), seen.room_hz, span_hz
         )
-        if wider_hz > rbw_hz:
+        # Short of holding the line, a wider bandwidth only lets the peak detector raise its sum.
+        if wider_hz > max(rbw_hz, line_hz):
             padded = _padded(window, CW_PAD_RBWS * wider_hz, seen)
             least_dbm = best.level_dbm - UNDER_SEEN_DB
             again = _sample(bench, best.setting, padded, wider_hz, least_dbm, MAX_SWEEPS, over_db)[0]
@@ -249,7 +270,7 @@ def with_its_wander(bench: Bench, plan: Plan, response: Response) -> Response:
 def has_room(bench: Bench, response: Response) -> bool:
     """Whether the signal can be read again with no risk of reading a stronger neighbour in its place."""
     low_hz, high_hz = drift_window(bench, response)
-    return (high_hz - low_hz) / 2 - response.error_hz < response.room_hz / 3
+    return max((high_hz - low_hz) / 2 - response.error_hz, 0.0) < response.room_hz / 3
 
 
 def _read_pulsed(
@@ -285,14 +306,16 @@ def _read_unsteady(
     bench: Bench, plan: Plan, setting: Setting, like: Response, due_dbm: float | None
 ) -> Response:
     tune_for(bench, plan, setting, like.frequency_hz)
+    if setting.route.receiver.by_hand and like.width_hz:
+        return follow(bench, plan, replace(like, setting=setting), drift_window(bench, like))
+    if like.summed and (wide := read_wide(bench, replace(like, setting=setting))):
+        return wide
     rbw_hz = det.widest_rbw_hz(setting.route.receiver.analyzer.rbws_hz, like.rbw_hz * 1.1)
     window = _padded(wander_window(bench, like), CW_PAD_RBWS * rbw_hz, like)
     sweeps = MAX_SWEEPS if like.intermittent or due_dbm is not None else SIGHTINGS + 2
     loss_db = setting.attenuator_db + setting.route.loss_db(like.calibrated_hz)
     least_dbm = -math.inf if due_dbm is None else due_dbm - loss_db - UNDER_SEEN_DB
     response = _sample(bench, setting, window, rbw_hz, least_dbm, sweeps, 0.0)[0]
-    if setting.route.receiver.by_hand:
-        response = replace(response, scatter_db=like.scatter_db)
     return replace(
         response,
         width_hz=max(like.width_hz, response.width_hz),

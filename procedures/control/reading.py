@@ -225,7 +225,9 @@ def _once(
     pad_hz = PULSE_PAD_LOBES * math.hypot(1 / pulse.width_s, rbw_hz) if pulse else CW_PAD_RBWS * rbw_hz
     padded = (window[0] - pad_hz, window[1] + pad_hz)
     if pulse:
-        return _pulse_response(held(bench, setting, padded, rbw_hz, pulse, dwell), pulse, intermittent)
+        sweeps = min(dwell // PULSES_PER_RBW, det.MOST_SPREAD) if intermittent else 1
+        acquisition = held(bench, setting, padded, rbw_hz, pulse, dwell, sweeps=sweeps)
+        return _pulse_response(acquisition, pulse, intermittent)
     acquisition = sweep(bench, setting, padded, rbw_hz, None)
     return line_response(acquisition, acquisition.top())
 

@@ -26,6 +26,7 @@ LOBE_MARGIN_DB = 10.0  # lobes this far under a spur at the sensitivity cannot p
 TONE_SPACINGS = 2.5  # exclusion zones to the spacing of two tones, so that their products lie clear of both
 CLOSEST_HZ = 50e3  # a CW search comes this near to a clean carrier
 WIDEST_LINE_HZ = 1e6  # of a free-running oscillation, as far as a search answers for it
+OFF_CENTRE = 0.2  # of its width: a line whose middle lies further from a harmonic's place is another one
 WANDER_HZ = 6e6  # and how far it may wander between two readings
 # By Rice's formula, for noise behind a Gaussian filter: in each 1/RBW of time, and in each RBW of an FFT.
 CROSSINGS_IN_TIME, CROSSINGS_IN_FREQUENCY = 1.505, 0.664
@@ -34,7 +35,8 @@ CROSSINGS_IN_TIME, CROSSINGS_IN_FREQUENCY = 1.505, 0.664
 RAREST_SHARE, RECURRENCE_S, RARE_MISS = 0.1, 0.1, 0.0005
 RAREST_PULSE_SHARE, PULSE_MISS = 0.3, 0.015  # or in this share of the pulses; each look then takes longer
 RAREST_KNOWN_SHARE, KNOWN_MISS = 0.01, 0.0002  # and where the tube file says that a mode may lie
-HELD_MISS = 0.02  # one sweep of many that are held may miss a CW spur at its limit so often
+HELD_MISS = 0.02  # one sweep of many that are held may miss a spur at its limit so often
+MOST_SPREAD = 16  # sweeps that the pulses of one held trace are shared between
 
 
 def second_looks(pulse: Pulse | None) -> int:

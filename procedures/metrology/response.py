@@ -7,6 +7,7 @@ from functools import cached_property
 from procedures.model.layout import Setting
 from procedures.records import Method, Quantity, Reading, Term
 
+from .detection import WIDEST_LINE_HZ
 from .hardware import directivity_sigma_db
 
 BOUND_SIGMA_DB = 3.0  # the truth lies anywhere under an upper bound
@@ -42,6 +43,11 @@ class Response:
     def unsteady(self) -> bool:
         """Whether one quick sweep in the measuring bandwidth would read it wrongly."""
         return bool(self.width_hz or self.intermittent)
+
+    @property
+    def summed(self) -> bool:
+        """CW: whether its line is so much wider than the bandwidth that it is read as a hump."""
+        return self.width_hz > max(WIDEST_LINE_HZ, 10 * self.rbw_hz)
 
     @property
     def calibrated_hz(self) -> float:

@@ -19,7 +19,16 @@ from . import gaps
 from .cabling import without_needless
 from .grid import PortGrid, port_grids
 from .options import PlanInputs, RouteOption, search_options
-from .segments import Segment, States, cut_into_segments, in_order, least_sweeping_s, repeated, states_of
+from .segments import (
+    Segment,
+    States,
+    cut_into_segments,
+    in_order,
+    least_sweeping_s,
+    pulses_seen,
+    repeated,
+    states_of,
+)
 from .sensitivity import depth_for, pulse_bandwidth_hz
 
 KNOWN_WINDOW = 0.002  # about a known spur, whose frequency clause 2.2.7 gives no better
@@ -57,6 +66,10 @@ class Plan:
     def time_s(self) -> float:
         """The time of its sweeps, without what they find."""
         return sum(segment.time_s for segment in (*self.segments, *self.second, *self.known))
+
+    def takes_in(self, band_hz: Band) -> bool:
+        """Whether any of the band must be searched."""
+        return any(bands.overlap(band_hz, each) for each in self.bands_hz)
 
     def every_option_at(self, frequency_hz: float) -> list[RouteOption]:
         """One option for each route that can listen at this frequency."""
@@ -176,15 +189,15 @@ def _second_look(
     """These segments held for a spur that comes and goes, as far as time allows; and those for rare modes."""
     tube, pulse = inputs.tube, inputs.tube.pulse
     looks = det.second_looks(pulse)
-    reached = [(each, _reached_db(served, each) if pulse else 0.0) for each in once]
-    second = [repeated(each, pulse, looks, reached_db) for each, reached_db in reached]
+    seen = [(each, pulses_seen(each, pulse, _reached_db(served, each)) if pulse else 1.0) for each in once]
+    second = [repeated(each, pulse, looks, in_view) for each, in_view in seen]
     if (share := spare_s / sum(each.time_s for each in second) if second else 1.0) < 1:
-        second = [repeated(each, pulse, looks * share, reached_db) for each, reached_db in reached]
+        second = [repeated(each, pulse, looks * share, in_view) for each, in_view in seen]
     windows = bands.merge(bands.around(at_hz, KNOWN_WINDOW * at_hz) for at_hz in tube.known_spurs_hz)
     looks = det.looks_for(det.RAREST_KNOWN_SHARE, det.KNOWN_MISS)
     known = [
-        repeated(replace(each, band_hz=part), pulse, looks, reached_db)
-        for each, reached_db in reached
+        repeated(replace(each, band_hz=part), pulse, looks, in_view)
+        for each, in_view in seen
         for window in windows
         if pulse and (part := bands.overlap(each.band_hz, window))
     ]

@@ -26,6 +26,7 @@ TRANSFER_S = 0.004  # of a search's trace
 HAND_CHANGES_S = (5.0, 10.0)  # a person is not asked for one more reading to save less
 QUICK_S_PER_HZ = 2e-9  # what is spent on a stretch that cannot pass anyway
 SKIRT_SLACK_DB = 0.5  # given up for speed among the carrier's lobes, where no sensitivity is claimed
+FEWEST_REPEATS = 2  # `held_gain_db` counts on more sweeps than one
 OVER_THRESHOLD_DB = 9.0  # a pulsed spur at a search's sensitivity, met on its top
 
 
@@ -249,13 +250,12 @@ def timed(segment: Segment, pulse: Pulse | None) -> Segment:
     span_hz = segment.band_hz[1] - segment.band_hz[0]
     sweep_s = timing.sweep_time_s(segment.option.setting, span_hz, segment.rbw_hz, pulse)
     pace = segment.route.receiver.pace
-    own_s = sweep_s if pulse else sweep_s + pace.repeat_s
     stepping_s = span_hz * stepping_s_per_hz(segment.route)
-    if stepping_s and not pulse:  # each step of the filter is held by itself
+    if stepping_s:  # each step of the filter is held by itself
         stepping_s *= 1 + (segment.repeats - 1) * pace.repeat_s / (
             timing.filter_step_s(segment.route) + pace.overhead_s
         )
-    return replace(segment, time_s=segment.repeats * own_s + stepping_s + pace.overhead_s)
+    return replace(segment, time_s=segment.repeats * (sweep_s + pace.repeat_s) + stepping_s + pace.overhead_s)
 
 
 def _across_carriers(inputs: PlanInputs, segments: list[Segment]) -> list[Segment]:
@@ -297,7 +297,7 @@ def pulses_seen(segment: Segment, pulse: Pulse, reached_db: float) -> float:
     return det.pulses_in_view(pulse, segment.rbw_hz, segment.sensitivity_db - reached_db + OVER_THRESHOLD_DB)
 
 
-def repeated(segment: Segment, pulse: Pulse | None, looks: float, reached_db: float) -> Segment:
+def repeated(segment: Segment, pulse: Pulse | None, looks: float, in_view: float) -> Segment:
     """The segment, held for long enough that with the first look a spur at its limit gets so many looks.
 
     A person, or a meter behind a filter, looks once.
@@ -305,8 +305,8 @@ def repeated(segment: Segment, pulse: Pulse | None, looks: float, reached_db: fl
     receiver = segment.route.receiver
     if receiver.by_hand or not receiver.abilities:
         return segment
-    each = pulses_seen(segment, pulse, reached_db) if pulse else 1.0
-    return timed(replace(segment, repeats=max(math.ceil(looks / each - 1), 1), in_view=each), pulse)
+    repeats = max(math.ceil(looks / in_view - 1), FEWEST_REPEATS)
+    return timed(replace(segment, repeats=repeats, in_view=in_view), pulse)
 
 
 def moves_s(before: Setting, after: Setting) -> float:

@@ -98,7 +98,7 @@ def _needs(
     extra_db: float,
     repeats: int,
 ) -> list[Need]:
-    if repeats > 1 and not pulse:
+    if repeats > 1:
         detection = replace(detection, miss_probability=max(detection.miss_probability, det.HELD_MISS))
     found = []
     for rbw_hz in rbws_hz:

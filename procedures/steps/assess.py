@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from procedures.analysis import lobes, unjudged
 from procedures.analysis.candidates import ALIKE_DB
-from procedures.analysis.plan_log import PlanLog
+from procedures.analysis.plan_log import PIECES_WIDTHS, PlanLog
 from procedures.analysis.search_log import shorter_pulse, unmeasured
 from procedures.analysis.spurs import SpurList, well_under_sensitivity
 from procedures.control.run import Run, Suspect
@@ -26,7 +26,6 @@ from .measure import Measured
 from .search import SearchResult
 
 SHORTER_PULSE_DB = 1.0  # a pulse as long as the carrier's gains less than this in a wider bandwidth
-PIECES_WIDTHS = 1.5  # a narrow bandwidth shows pieces of a wide line out to so many of its widths
 SAME_TIME_BASE = 1e-7  # relative: what one receiver's reference may wander between two readings
 DRIFT_SHARE = 0.6  # the carrier lay within half its drift of the middle, and a little more if it wandered
 OSCILLATOR_JITTER = 1e-6  # relative: what an oscillator moves between two readings with no drift to show
@@ -131,6 +130,19 @@ def _met_before(work: _Assessment, measured: Measured, best: Response) -> bool:
     return False
 
 
+def _narrower_db(work: _Assessment, reading: Reading) -> float:
+    """What a pulse like the carrier's lost, if a neighbour kept it from the measuring bandwidth."""
+    pulse, own_hz, measuring_hz = work.log.inputs.tube.pulse, reading.rbw_hz, work.reference.rbw_hz
+    if not (own_hz and measuring_hz) or own_hz > measuring_hz / 2:
+        return 0.0
+    return det.pulse_response_db(pulse, measuring_hz) - det.pulse_response_db(pulse, own_hz)
+
+
+def _with_gain(reading: Reading, gain_db: float) -> Reading:
+    term = Term("reading", "bandwidth", gain_db, abs(gain_db) / 10)
+    return replace(reading, terms=(*reading.terms, term)) if gain_db else reading
+
+
 def _readings(
     work: _Assessment, measured: Measured, responses: Sequence[Response], best: Response
 ) -> list[Reading]:
@@ -142,8 +154,7 @@ def _readings(
     gain_db = measured.wide_gain_db * (measured.wide_gain_db > SHORTER_PULSE_DB / 2)
     gain_db -= work.fundamental.spread_db * (work.run.tube.comparison == "pulse-power")
     gain_db -= measured.carrier_gain_db or 0.0
-    term = Term("reading", "bandwidth", gain_db, abs(gain_db) / 10)
-    return [replace(each, terms=(*each.terms, term)) for each in readings] if gain_db else readings
+    return [_with_gain(each, gain_db + _narrower_db(work, each)) for each in readings]
 
 
 def _spur(work: _Assessment, measured: Measured) -> Spur | None:
@@ -152,16 +163,20 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     if best is None:
         _nothing_there(work, measured)
         return None
+    where = bands.around(best.frequency_hz, best.frequency_error_hz)
+    if measured.candidate.outside and not work.log.plan.takes_in(where):
+        work.log.out_of_range(measured.candidate.hits[0])
+        return None
     if _met_before(work, measured, best):
         return None
     if not (responses := _less_ambient(work, measured, best)):
         return None
     level = spur_level(run.method, work.reference, _readings(work, measured, responses, best))
     sensitivity_db = work.log.plan.depth.sensitivity.at(best.frequency_hz)
-    if (
-        well_under_sensitivity(level, replace(tube, sensitivity_db=sensitivity_db))
-        and measured.wide_gain_db <= SHORTER_PULSE_DB
-    ):
+    # A spread spectrum has more pulse power than its top shows, and a limit in watts is on that.
+    spread = tube.pulse and best.width_hz and any(rule.limit_dbm is not None for rule in tube.limits)
+    understated = spread or measured.wide_gain_db > SHORTER_PULSE_DB
+    if well_under_sensitivity(level, replace(tube, sensitivity_db=sensitivity_db)) and not understated:
         work.reject(
             measured,
             level.level_db,
@@ -184,10 +199,14 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     off_hz = (
         abs(best.frequency_hz - product.at_hz(carrier.frequency_hz)) if product and not offset_hz else 0.0
     )
+    # A wide line's middle is known far better than its error, which takes in all its width.
+    own_hz = 2 * best.error_hz - (1 - det.OFF_CENTRE) * min(best.width_hz, 2 * best.error_hz) * (
+        not tube.pulse
+    )
     spur = work.spurs.build(
         level,
         best.frequency_hz,
-        tolerance_hz=2 * best.error_hz + apart * best.frequency_hz + 2 * off_hz,
+        tolerance_hz=own_hz + apart * best.frequency_hz + 2 * off_hz,
         frequency_error_hz=best.frequency_error_hz,
         region=bands.region_of(tube.line, measured.candidate.hits[0].response.calibrated_hz),
         notes=measured.notes,
@@ -202,7 +221,9 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     spur = replace(spur, width_hz=round(best.width_hz, -3) if wide else None, intermittent=best.intermittent)
     if not tube.pulse and best.unsteady and best.rbw_hz != carrier.rbw_hz:
         message = say("It was read in {bandwidth}, which holds its line.", bandwidth=hz(best.rbw_hz))
-        if measured.carrier_gain_db is not None:
+        if best.width_hz > best.rbw_hz and not best.setting.route.receiver.by_hand:
+            message = say("Its power was summed along a trace in {bandwidth}.", bandwidth=hz(best.rbw_hz))
+        elif measured.carrier_gain_db is not None:
             message = say(
                 "It and the fundamental were read in {bandwidth}, which holds its line.",
                 bandwidth=hz(best.rbw_hz),
@@ -252,17 +273,28 @@ def _rank(work: _Assessment, measured: Measured) -> tuple[bool, float]:
     return not (beside and beside[1] == 0), -work.level_db(measured.responses) if measured.responses else 0.0
 
 
-def _rarest(log: PlanLog, known_only: bool) -> tuple[float | None, float | None, float | None]:
-    """The share of the time or of the pulses, how soon it must recur, and the share at the known spurs."""
-    if known_only or math.isinf(log.fewest_looks):
-        return None, None, None
+def _with_rarest(point: Point, log: PlanLog) -> Point:
+    """The point, with the rarest spur that the second look would have caught."""
+    if math.isinf(log.fewest_looks):
+        return point
     pulse = log.inputs.tube.pulse
-    share = (
-        math.floor(100 * det.rarest_share(log.fewest_looks, det.PULSE_MISS if pulse else det.RARE_MISS) + 0.9)
-        / 100
+
+    def share(looks: float) -> float:
+        return (
+            max(
+                math.floor(100 * det.rarest_share(looks, det.PULSE_MISS if pulse else det.RARE_MISS) + 0.9), 1
+            )
+            / 100
+        )
+
+    return replace(
+        point,
+        rarest_share=share(log.fewest_looks),
+        rarest_recurrence_s=None if pulse else det.RECURRENCE_S,
+        rarest_burst_share=share(log.fewest_sweeps) if pulse else None,
+        rarest_known_share=det.RAREST_KNOWN_SHARE if log.plan.known else None,
+        widest_line_hz=None if pulse else det.WIDEST_LINE_HZ,
     )
-    known = det.RAREST_KNOWN_SHARE if log.plan.known else None
-    return max(share, 0.01), None if pulse else det.RECURRENCE_S, known
 
 
 def assess(
@@ -322,7 +354,6 @@ def assess(
     exclusion_hz = float(f"{max(reaches_hz, default=plan.exclusion_hz):.3g}")
     known_only = fundamental.visit.known_only
     findings = [*fundamental.findings, *on_reference, *_coverage(work, known_only, on_depth, exclusion_hz)]
-    rarest_share, recurrence_s, known_share = _rarest(log, known_only)
     if abs(drift_db) > STEADY_DB + 3 * math.hypot(first.scatter_db, final.scatter_db):
         message = say("The fundamental changed by {change} during the measurement.", change=db(drift_db))
         findings.append(Finding("1.3", "broken", message))
@@ -332,7 +363,7 @@ def assess(
         )
         findings.append(Finding("1.4", "broken", message))
     findings += accuracy_findings(run.tube, nominal_hz, spurs)
-    return Point(
+    point = Point(
         frequency_hz=first.frequency_hz,
         nominal_hz=nominal_hz,
         spurs=tuple(spurs),
@@ -351,8 +382,6 @@ def assess(
         spectrum=log.spectrum,
         unjudged=() if known_only else stretches,
         modulation=unjudged.modulation_of(log, first.frequency_hz),
-        rarest_share=rarest_share,
-        rarest_recurrence_s=recurrence_s,
-        rarest_known_share=known_share,
         measuring_time_s=run.bench.clock.now() - fundamental.visit.started_s,
     )
+    return point if known_only else _with_rarest(point, log)

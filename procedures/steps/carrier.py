@@ -34,7 +34,6 @@ from .wander import wander_hz
 
 FIRST_LOOK_DB = 20.0  # kept in until the tube has shown that it is not far stronger than its file says
 REFERENCES_APART = 2e-5  # a generator's and an analyzer's
-ON_ITS_DRIVE = 1e-6  # a CW carrier that wanders is seldom caught this near to its generator's frequency
 NARROW_LOSS_DB = 0.7  # a carrier that reads this much lower in the measuring bandwidth is too wide for it
 SLOWER_PULSES = 10  # than stated: the first look allows for this before it calls the carrier lost
 GONE_DB = 10.0  # a carrier that has fallen this far is lost, not merely unsteady
@@ -174,10 +173,8 @@ def find_carrier(bench: Bench, plan: Plan, routes: FundamentalRoutes, monitor: M
 def with_its_wander(bench: Bench, plan: Plan, carrier: Response, nominal_hz: float) -> Response:
     """The carrier's reading, with the span that it wanders over in its width and its error."""
     receiver, tube = carrier.setting.route.receiver, plan.inputs.tube
-    off = abs(carrier.frequency_hz / nominal_hz - 1) - carrier.error_hz / nominal_hz * bool(tube.pulse)
-    locked = tube.drive and (
-        off < REFERENCES_APART if tube.pulse else off < ON_ITS_DRIVE and not carrier.unsteady
-    )
+    off_hz = abs(carrier.frequency_hz - nominal_hz) - carrier.error_hz
+    locked = tube.drive and tube.pulse and off_hz < REFERENCES_APART * nominal_hz
     spread_hz = (
         0.0 if locked or receiver.by_hand or not receiver.abilities else wander_hz(bench, plan, carrier)
     )

@@ -6,10 +6,11 @@ on one side is a spur, and a mirrored pair is modulation (appendix 1).
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from procedures.analysis import lines
+from procedures.analysis import humps, lines
 from procedures.analysis.plan_log import NOISE_AMPLITUDES, SAME_LINE_DB, Cover, PlanLog
 from procedures.analysis.search_log import SURPLUS_DB, Product, SearchHit
 from procedures.analysis.thresholds import Thresholds, thresholds
@@ -39,6 +40,8 @@ OVER_PARENT_DB = (
 )
 RAISED_DB = 3.0  # a floor this much over the receiver's own is the signal's noise
 WEAKEST_DB = SURPLUS_DB + 6.0  # under the sensitivity: as deep as a search's own threshold goes
+HIGHEST_PIECE_DB = 5.0  # of a ragged line, over the mean of its middle
+HUMP_WIDENINGS = 2  # each to three times the span, which then takes in any line that is no noise
 LIKE_PARENT_DB = 30.0  # sidebands of ripple are further under their signal than this
 
 
@@ -52,6 +55,16 @@ class _Rung:
     parent: int | None  # its top, if the signal is there
     raised_db: np.ndarray
     width_hz: float  # of the signal's own line, if it is wide or wanders
+    expected: slice  # where it can be
+
+    @cached_property
+    def sidebands_dbm(self) -> np.ndarray:
+        return lines.sideband_envelope_dbm(self.acquisition, self.centre, self.width_hz)
+
+    @property
+    def spread_db(self) -> float:
+        """How far a line as wide as the signal's is, in all, over any one point of it."""
+        return 10 * math.log10(1 + self.width_hz / self.acquisition.rbw_hz)
 
     @property
     def offsets_hz(self) -> np.ndarray:
@@ -78,12 +91,16 @@ def _take(
     if there and top == plain.top() and repeats == 1 and not setting.route.receiver.by_hand:
         width_hz = max(width_hz, lines.extent_of(plain, float(own.noise_dbm[top]))[1])
     width_hz *= width_hz > 2 * plain.rbw_hz
+    if (
+        width_hz and (receiver := setting.route.receiver).by_hand
+    ):  # the dial may put its pieces on the next mark
+        width_hz = max(width_hz, receiver.frequency_error * high_hz)
     log.widths_hz[product] = max(width_hz, log.widths_hz.get(product, 0.0))
     skirt_dbm = lines.skirt_dbm(plain, centre, width_hz)
     raised_db = np.maximum((skirt_dbm - plain.median_db - plain.noise_dbm) * bool(there), broad_db)
     acquisition = plain.noisier(raised_db)
     levels = thresholds(log, acquisition, -math.inf, repeats)
-    return _Rung(acquisition, levels, centre, top if there else None, raised_db, width_hz)
+    return _Rung(acquisition, levels, centre, top if there else None, raised_db, width_hz, near)
 
 
 def _clusters(rung: _Rung, skipped: np.ndarray) -> list[slice]:
@@ -104,10 +121,12 @@ def _is_modulation(log: PlanLog, rung: _Rung, product: Product, top: int) -> boo
     weak = acquisition.levels_dbm[top] < acquisition.levels_dbm[rung.parent] - LIKE_PARENT_DB
     # A person's dial may put one line of a pair on the signal itself.
     within_hz = acquisition.rbw_hz + acquisition.bin_hz + dial_hz
-    if not (lines.is_mirrored(acquisition, top, rung.centre, within_hz) or (weak and offset_hz <= dial_hz)):
+    mirrored = lines.is_mirrored(acquisition, rung.sidebands_dbm, top, rung.centre, within_hz)
+    if not (mirrored or (weak and offset_hz <= dial_hz)):
         return False
-    if acquisition.trace.sweep.count == 1:
+    if acquisition.trace.sweep.count == 1 and acquisition.levels_dbm[top] == rung.sidebands_dbm[top]:
         level_db = float(acquisition.levels_dbm[top] - rung.levels.full_dbm[top])
+        level_db += max(rung.spread_db - HIGHEST_PIECE_DB, 0.0)
         log.sidebands[product].append((acquisition.setting.route.sampler_channel, offset_hz, level_db))
     return True
 
@@ -131,6 +150,46 @@ def _log_line(bench: Bench, log: PlanLog, rung: _Rung, product: Product, top: in
         again = read_like(bench, log.plan, line.setting, line, line.line_dbm)
         line, measured = (again, True) if again.found else (line, False)
     log.hits.append(SearchHit(line, log.level_db(line), measured, beside=(product, offset_hz)))
+
+
+def _log_unsteady_harmonic(bench: Bench, log: PlanLog, rung: _Rung, product: Product) -> None:
+    """Read the line in a harmonic's place. A wide one whose middle lies elsewhere is another spur."""
+    assert rung.parent is not None
+    at_hz = rung.acquisition.frequencies_hz
+    seen = replace(rung.acquisition.point(rung.parent), frequency_hz=float(at_hz[rung.centre]))
+    response = follow(bench, log.plan, seen, wander_window(bench, seen))
+    response, found = response if response.found else seen, response.found
+    low_hz, high_hz = product_window(bench, log, product, seen.setting)
+    off_hz = response.frequency_hz - min(max(response.frequency_hz, low_hz), high_hz)
+    apart = abs(off_hz) > max(det.OFF_CENTRE * response.width_hz, det.CLOSEST_HZ)
+    log.hits.append(SearchHit(response, log.level_db(response), found, beside=(product, off_hz * apart)))
+
+
+def _log_hump(bench: Bench, log: PlanLog, segment: Segment, product: Product, rung: _Rung) -> None:
+    """Log a wide line that overlaps the signal, and so would pass for its skirt."""
+    for widening in range(HUMP_WIDENINGS + 1):
+        plain = rung.acquisition.noisier(rung.raised_db.min() - rung.raised_db)
+        centre = min(max(rung.centre, rung.expected.start), rung.expected.stop - 1)
+        hump = humps.lopsided(plain, centre, product.order * log.carrier_width_hz)
+        if hump is None or hump.whole or widening == HUMP_WIDENINGS:
+            break
+        half_hz = 1.5 * plain.span_hz
+        rbw_hz = first_rbw_hz(log.inputs, segment, None, half_hz, held=True)
+        rung = _take(
+            bench, log, replace(segment, rbw_hz=rbw_hz), product, half_hz, 1, rung.parent is not None
+        )
+    if hump:
+        response = replace(
+            plain.point(centre),
+            frequency_hz=hump.frequency_hz,
+            level_dbm=hump.level_dbm,
+            error_hz=hump.width_hz / 2,
+            scatter_db=humps.SUM_SIGMA_DB,
+            width_hz=hump.width_hz,
+            room_hz=0.0,
+        )
+        offset_hz = hump.frequency_hz - float(plain.frequencies_hz[centre]) or plain.bin_hz
+        log.hits.append(SearchHit(response, log.level_db(response), True, beside=(product, offset_hz)))
 
 
 def _has_risen(log: PlanLog, rung: _Rung, product: Product) -> bool:
@@ -182,22 +241,14 @@ def _examine(
     unsteady = {extents[top] for top in odd if not steady.get(top)}
     wide = [each for each in unsteady if each[1] - each[0] > reach]
     odd = [top for top in odd if not any(_on_flank(acquisition, top, each) for each in wide)]
-    if last and rung.parent is not None and product.order > 1 and (quick or _has_risen(log, rung, product)):
+    harmonic = (
+        rung.parent is not None and product.order > 1 and not log.under_wide_lines(acquisition)[rung.parent]
+    )
+    if last and harmonic and (quick or _has_risen(log, rung, product)):
         if rung.width_hz or log.carrier_width_hz or not quick:
-            seen = replace(
-                acquisition.point(rung.parent), frequency_hz=float(acquisition.frequencies_hz[rung.centre])
-            )
-            response = follow(bench, log.plan, seen, wander_window(bench, seen))
-            log.hits.append(
-                SearchHit(
-                    response if response.found else seen,
-                    log.level_db(response),
-                    response.found,
-                    beside=(product, 0.0),
-                )
-            )
+            _log_unsteady_harmonic(bench, log, rung, product)
         else:
-            _log_line(bench, log, rung, product, rung.parent, odd)
+            _log_line(bench, log, rung, product, rung.centre if rung.parent is None else rung.parent, odd)
     for top in sorted(odd, key=lambda top: -acquisition.levels_dbm[top]):
         if extents[top] not in unsteady and not (
             quick and line_response(acquisition, top).unsteady and np.ptp(extents[top]) == 0
@@ -245,7 +296,7 @@ def _state(log: PlanLog, rung: _Rung, product: Product, own: np.ndarray, sideban
         )
     if (width_hz := rung.width_hz) and rung.parent is not None:
         # A spur anywhere under a wide line is read as a part of it.
-        whole_line_db = whole_db[rung.parent] + 10 * math.log10(1 + width_hz / acquisition.rbw_hz)
+        whole_line_db = whole_db[rung.parent] + rung.spread_db
         bounds_db = np.where(
             offsets_hz <= width_hz, np.maximum(bounds_db, whole_line_db + OVER_PARENT_DB), bounds_db
         )
@@ -258,9 +309,10 @@ def _state(log: PlanLog, rung: _Rung, product: Product, own: np.ndarray, sideban
         Cover(at_hz[over], bounds_db[over], port, "carrier" if product.order == 1 else "spur", about)
     )
     # A spur on a sideband shows only once it makes the pair unequal.
-    log.covers.append(
-        Cover(at_hz[sidebands], whole_db[sidebands] + lines.MIRROR_DB, port, "modulation", about)
-    )
+    aside = math.ceil(2 * rung.width_hz / acquisition.bin_hz)
+    sidebands = own & (lines.running_max(sidebands.astype(np.float64), aside, aside) > 0)
+    hidden_db = whole_db + rung.sidebands_dbm - acquisition.levels_dbm + rung.spread_db + lines.MIRROR_DB
+    log.covers.append(Cover(at_hz[sidebands], hidden_db[sidebands], port, "modulation", about))
 
 
 def _covered_hz(log: PlanLog, rung: _Rung) -> float:
@@ -306,11 +358,13 @@ def _ladder(
         )
         offsets_hz = abs(rung.offsets_hz)
         inner = offsets_hz < (covered_hz if rbw_hz else 0.0)
-        skipped = inner | (offsets_hz < excluded_hz) | (offsets_hz > half_hz + 2 * rung.acquisition.rbw_hz)
+        outer = (offsets_hz > half_hz + 2 * rung.acquisition.rbw_hz) & (not first)
+        skipped = inner | outer | (offsets_hz < excluded_hz)
         skipped |= ~log.nearest_to(product, rung.offsets_hz)
-        sidebands = _examine(
-            bench, log, rung, product, skipped | (offsets_hz < rung.width_hz), last=rbw_hz is None
-        )
+        if first and repeats == 1 and not (excluded_hz or setting.route.receiver.by_hand):
+            _log_hump(bench, log, segment, product, rung)
+        taken = (offsets_hz < rung.width_hz) | log.under_wide_lines(rung.acquisition)
+        sidebands = _examine(bench, log, rung, product, skipped | taken, last=rbw_hz is None)
         _state(log, rung, product, ~skipped, sidebands)
         first, before_hz = False, covered_hz
         half_hz = min(half_hz, covered_hz + 3 * rung.acquisition.rbw_hz)

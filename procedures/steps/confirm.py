@@ -9,11 +9,11 @@ import numpy as np
 from procedures.analysis.lines import running_max
 from procedures.analysis.plan_log import NOISE_AMPLITUDES, SAME_LINE_DB, PlanLog
 from procedures.analysis.search_log import Product, SearchHit
-from procedures.analysis.thresholds import SURELY_REAL_DB, Thresholds
+from procedures.analysis.thresholds import Thresholds
 from procedures.analysis.trace import Acquisition
 from procedures.control.analyzer import sweep
 from procedures.control.bench import Bench
-from procedures.control.following import follow, wander_window
+from procedures.control.following import UNDER_SEEN_DB, follow, wander_window, widest_by_hand
 from procedures.control.reading import (
     GOOD_SCATTER_DB,
     drift_window,
@@ -117,7 +117,12 @@ def _resolve(
 def _room_hz(bench: Bench, log: PlanLog, seen: Response) -> float:
     """To the nearest other signal that a reading of this one might take in."""
     route = seen.setting.route
-    others_hz = [sum(product_window(bench, log, each, seen.setting)) / 2 for each in log.products]
+    others_hz, level_db = [], log.level_db(seen)
+    for product in log.products:
+        at_hz = sum(product_window(bench, log, product, seen.setting)) / 2
+        sidebands = log.sidebands.get(product, ())
+        offsets_hz = [0.0, *(hz for _, hz, own_db in sidebands if own_db > level_db - UNDER_SEEN_DB)]
+        others_hz += [at_hz + side * offset_hz for offset_hz in offsets_hz for side in (-1, 1)]
     others_hz += [
         hit.response.frequency_hz
         for hit in log.on_port(route.sampler_channel)
@@ -144,6 +149,14 @@ def follow_up(
         log.not_seen_again(replace(seen, width_hz=extent[1] - extent[0]), real=True)
 
 
+def _is_whole_by_hand(bench: Bench, log: PlanLog, lines: Sequence[Response]) -> bool:
+    """A person does not report a line's shape. But a wide one stands higher in a wider bandwidth."""
+    if len(lines) > 1:
+        return False  # they lie within the error of the dial, and may be its pieces
+    wide = widest_by_hand(bench, log.plan, replace(lines[0], room_hz=_room_hz(bench, log, lines[0])))
+    return not wide.found or wide.line_dbm < lines[0].line_dbm + SAME_LINE_DB + 3 * wide.scatter_db
+
+
 def _examine(
     bench: Bench, log: PlanLog, acquisition: Acquisition, found: slice, levels: Thresholds, over_db: float
 ) -> None:
@@ -158,12 +171,13 @@ def _examine(
     )
     noise = 10 ** ((acquisition.noise_dbm[top] - seen.level_dbm) / 20)
     amplitude = sum(10 ** ((line.line_dbm - seen.line_dbm) / 20) for line in lines or ())
-    if lines and amplitude > (1 - NOISE_AMPLITUDES * noise) * 10 ** (-SAME_LINE_DB / 20):
+    steady = lines and amplitude > (1 - NOISE_AMPLITUDES * noise) * 10 ** (-SAME_LINE_DB / 20)
+    if lines and steady and (not route.receiver.by_hand or _is_whole_by_hand(bench, log, lines)):
         # Behind a band-pass filter the level counts only once the filter is peaked.
         bandpass = route.shape("bandpass")
         measured = bandpass is None or bandpass.tracking
         log.hits += [SearchHit(line, log.level_db(line), measured) for line in lines]
-    elif lines is None or lines or seen.level_dbm > levels.noise_dbm[top] + SURELY_REAL_DB:
+    elif lines is None or lines or levels.is_real(acquisition, top):
         follow_up(bench, log, seen, acquisition.window(found), over_db)
     else:
         log.not_seen_again(seen, real=False)

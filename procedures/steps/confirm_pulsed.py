@@ -8,14 +8,13 @@ import numpy as np
 
 from procedures.analysis import lobes
 from procedures.analysis.lobes import Top
-from procedures.analysis.plan_log import SAME_LINE_DB, Cover, PlanLog
-from procedures.analysis.search_log import Product, SearchHit, shorter_pulse
+from procedures.analysis.plan_log import PlanLog
+from procedures.analysis.search_log import SearchHit, shorter_pulse
 from procedures.analysis.thresholds import Thresholds, thresholds
 from procedures.analysis.trace import Acquisition
-from procedures.control.analyzer import held, pieces
+from procedures.control.analyzer import held, padded, pieces
 from procedures.control.bench import Bench
-from procedures.control.following import LONG_DWELL, LOST_DB
-from procedures.control.reading import is_ragged, measuring_rbw_hz
+from procedures.control.following import LOST_DB
 from procedures.messages import say
 from procedures.metrology import detection as det
 from procedures.metrology.response import Response
@@ -26,19 +25,14 @@ from procedures.planning import timing
 from procedures.planning.options import notch_blind_band
 from procedures.records import Finding, Rejected
 
-from .confirm import moved_hz, product_window
+from .confirm import moved_hz
+from .pulsed_signals import FINE_DWELL, PulsedSignals
 
-CLOSE_LOBES = 9.0  # this near to a strong top, only the measuring bandwidth shows a neighbour and its sides
-FINE_DWELL, SCREEN_DWELL = 3, 2  # pulses in each bandwidth at least, so that lobes are met near their tops
+CLOSE_LOBES = 9.0  # a trace that takes in so many shows a top, its sides and its neighbours
+SCREEN_DWELL = 2  # pulses in each bandwidth at least, where that is wider than the measuring one
 RETRIES = (48.0, 460.0)  # pulses in view, for a mode in a tenth and in a hundredth of them
 MAX_WIDENINGS = 3
 ALONE_HZ = 100e6  # the main lobe of a pulse of 10 ns ends here
-CARRIER_DB = -15.0  # a top in the carrier's place that is this high is the carrier
-STATED_SLACK_DB = 4.0  # by hand: how far real lobes may lie over those of the stated pulse
-
-
-def as_top(hit: SearchHit) -> Top:
-    return Top(0, hit.response.frequency_hz, hit.level_db, hit.width_hz or hit.response.error_hz)
 
 
 def _inside(part: Band, whole: Band) -> bool:
@@ -62,14 +56,16 @@ class _Look:
         assert first.pulse is not None
         self.bench, self.log, self.pulses, self.over_db = bench, log, pulses, over_db
         self.pulse: Pulse = first.pulse
-        self.setting, self.fine_hz = first.setting, measuring_rbw_hz(log.plan, first.setting)
-        self.route = first.setting.route
+        self.setting, self.route = first.setting, first.setting.route
+        self.signals = PulsedSignals(bench, log, first.setting, first.pulse)
+        self.fine_hz, self.lobe_hz = self.signals.fine_hz, self.signals.lobe_hz
+        resolving_hz = det.widest_rbw_hz(self.route.receiver.analyzer.rbws_hz, 0.3 / self.pulse.width_s)
+        self.resolving_hz = self.fine_hz if self.route.receiver.by_hand else min(self.fine_hz, resolving_hz)
         # A notch cuts the carrier's lobes off, which would leave the last of them standing.
         blind = notch_blind_band(self.route, log.inputs.fundamental_hz) if log.inputs.carriers_hz else None
         parts = bands.subtract([self.route.receiver.range_hz], [blind] if blind else [])
         middle_hz = float(first.frequencies_hz.mean())
         self.listens_hz = next((each for each in parts if bands.holds(each, middle_hz)), parts[0])
-        self.lobe_hz = lobes.lobe_width_hz(self.pulse.width_s, self.fine_hz)
 
     def sweep(
         self, window: Band, rbw_hz: float, pulses: float, least: int
@@ -77,127 +73,11 @@ class _Look:
         dwell = max(math.ceil(pulses / det.pulses_in_view(self.pulse, rbw_hz, 2 * lobes.HIDES_DB)), least)
         dwell = 1 if self.route.receiver.by_hand else dwell
         window = bands.overlap(window, self.listens_hz) or window
-        acquisition = held(self.bench, self.setting, window, rbw_hz, self.pulse, dwell).noisier(self.over_db)
+        sweeps = min(max(dwell // least, 1), det.MOST_SPREAD)
+        acquisition = held(self.bench, self.setting, window, rbw_hz, self.pulse, dwell, sweeps=sweeps)
+        acquisition = acquisition.noisier(self.over_db)
         aim_db = self.log.plan.depth.sensitivity.along(acquisition.frequencies_hz)
         return acquisition, thresholds(self.log, acquisition, aim_db, dwell), dwell
-
-    def known(self) -> list[Top]:
-        """The carriers, and all that has been seen on this port."""
-        carriers = [Top(0, each_hz, 0.0, self.log.carrier_width_hz) for each_hz in self.carriers_hz()]
-        return [*carriers, *map(as_top, self.log.on_port(self.route.sampler_channel))]
-
-    def carriers_hz(self) -> list[float]:
-        own = (each for each in self.log.products if each.order == 1)
-        return [sum(product_window(self.bench, self.log, each, self.setting)) / 2 for each in own] or list(
-            self.log.inputs.carriers_hz
-        )
-
-    def product_of(self, top: Top, tops: Sequence[Top]) -> Product | None:
-        """The carrier or harmonic that a top is: the trace's strongest where that one now lies."""
-        for product in self.log.products:
-            low_hz, high_hz = product_window(self.bench, self.log, product, self.setting)
-            there = [
-                each
-                for each in tops
-                if low_hz - each.width_hz / 2 <= each.frequency_hz <= high_hz + each.width_hz / 2
-            ]
-            strong = product.order > 1 or top.level_db + 10 * math.log10(self.route.channels) > CARRIER_DB
-            # A trace about a neighbour may leave the harmonic itself out.
-            known = (
-                hit for hit in self.log.on_port(self.route.sampler_channel) if hit.beside == (product, 0.0)
-            )
-            weaker = any(top.level_db < hit.level_db - LOST_DB for hit in known)
-            if there and there[0] is top and strong and not weaker:
-                return product
-        return None
-
-    def is_new(self, top: Top, tops: Sequence[Top]) -> bool:
-        """Whether it is neither a carrier nor known on this port."""
-        product = self.product_of(top, tops)
-        moved = (hit for hit in self.log.on_port(self.route.sampler_channel) if hit.beside == (product, 0.0))
-        if product and (
-            product.order == 1 or any(top.level_db <= hit.level_db + 1.5 * SAME_LINE_DB for hit in moved)
-        ):
-            return False
-        return not self.is_known(top.frequency_hz, top.level_db)
-
-    def is_known(self, at_hz: float, level_db: float, reach_hz: float = 0.0) -> bool:
-        """Whether a signal known on this port accounts for it, or one that misses pulses may."""
-        for hit in self.log.on_port(self.route.sampler_channel):
-            known, near = hit.response, abs(at_hz - hit.response.frequency_hz) - reach_hz
-            if near <= max(hit.width_hz, self.lobe_hz) / 2 and level_db <= hit.level_db + 1.5 * SAME_LINE_DB:
-                return True
-            if (
-                known.intermittent
-                and level_db < hit.level_db
-                and level_db <= as_top(hit).bound_db(at_hz, self.lobe_hz)
-            ):
-                return True
-        return False
-
-    def tops(self, acquisition: Acquisition, levels: Thresholds) -> list[Top]:
-        """The trace's main lobes. What its lobes cover goes to the log."""
-        at_hz, levels_dbm = acquisition.by_pulse()
-        full_dbm, least_dbm = (
-            np.interp(at_hz, acquisition.frequencies_hz, each)
-            for each in (levels.full_dbm, levels.candidate_dbm)
-        )
-        levels_db, least_db = levels_dbm - full_dbm, least_dbm - full_dbm
-        if not (levels_db > least_db).any():
-            return []
-        width_s, rbw_hz = self.pulse.width_s, acquisition.rbw_hz
-        screening = (
-            acquisition.nominal_rbw_hz > self.fine_hz
-            and len(at_hz) * rbw_hz > FINE_DWELL * acquisition.span_hz
-        )
-        noise_db = float((acquisition.noise_dbm - levels.full_dbm).mean())
-        outside = [each for each in self.known() if not at_hz[0] < each.frequency_hz < at_hz[-1]]
-        tops = lobes.main_lobes(at_hz, levels_db, least_db, width_s, rbw_hz, screening, outside, noise_db)
-        if self.route.receiver.by_hand:
-            tops, levels_db = self._by_stated_pulse(tops, at_hz, levels_db, rbw_hz)
-        hidden_db = lobes.hidden_db(at_hz, levels_db, lobes.lobe_width_hz(width_s, rbw_hz))
-        lobed = hidden_db - lobes.HIDES_DB > least_db
-        whole_db = hidden_db[lobed] + 10 * math.log10(self.route.channels)
-        self.log.covers.append(Cover(at_hz[lobed], whole_db, self.route.sampler_channel, "side-lobes"))
-        return [
-            top
-            if top.lobes_db > np.interp(top.frequency_hz, at_hz, least_db)
-            else replace(top, lobes_db=-math.inf)
-            for top in tops
-        ]
-
-    def _by_stated_pulse(
-        self, tops: list[Top], at_hz: np.ndarray, levels_db: np.ndarray, rbw_hz: float
-    ) -> tuple[list[Top], np.ndarray]:
-        """A person names only the highest tops, so the lobes between them are those of the stated pulse."""
-        pulse = self.pulse
-        parents = [(each_hz, 0.0) for each_hz in self.log.inputs.carriers_hz]
-        parents += [
-            (hit.response.frequency_hz, hit.level_db) for hit in self.log.on_port(self.route.sampler_channel)
-        ]
-
-        def lobes_db(frequency_hz: float, under_db: float) -> float:
-            slack_hz = frequency_hz * self.route.receiver.frequency_error
-            return STATED_SLACK_DB + max(
-                (
-                    level_db
-                    + det.side_lobes_db(
-                        max(abs(frequency_hz - own_hz) - slack_hz, 0.0), pulse.width_s, pulse.rise_s, rbw_hz
-                    )
-                    for own_hz, level_db in parents
-                    if level_db > under_db
-                ),
-                default=-math.inf,
-            )
-
-        kept = []
-        for top in tops:
-            if top.level_db > lobes_db(top.frequency_hz, top.level_db + SAME_LINE_DB):
-                kept.append(replace(top, whole=True))
-                parents.append((top.frequency_hz, top.level_db))
-        return kept, np.maximum(
-            levels_db, [lobes_db(each_hz, -math.inf) - lobes.HIDES_DB for each_hz in at_hz]
-        )
 
     def ends_among_unknown_lobes(self, tops: Sequence[Top]) -> bool:
         """Whether new tops were told against one at the trace's end. That may itself be a side lobe of an
@@ -206,21 +86,24 @@ class _Look:
         if not tops or tops[0].whole or not _inside(tops[0].needs_hz, self.listens_hz):
             return False
         at_hz, level_db = tops[0].frequency_hz, tops[0].level_db
-        return all(level_db > each.bound_db(at_hz, self.lobe_hz) for each in self.known()) and any(
-            top.whole and self.is_new(top, tops) for top in tops
+        return all(level_db > each.bound_db(at_hz, self.lobe_hz) for each in self.signals.known()) and any(
+            top.whole and self.signals.is_new(top, tops) for top in tops
         )
 
-    def confirm(self, window: Band, pulses: float) -> bool:
-        """Sweep a window in the measuring bandwidth, and log its signals. Gives whether it shows any."""
+    def confirm(self, window: Band, pulses: float, rbw_hz: float | None = None) -> bool:
+        """Sweep a window, by default in the measuring bandwidth. Logs its signals, and gives whether any."""
         middle_hz, half_hz = sum(window) / 2, (window[1] - window[0]) / 2
         for _ in range(MAX_WIDENINGS):
-            acquisition, levels, dwell = self.sweep(window, self.fine_hz, pulses, FINE_DWELL)
-            tops = self.tops(acquisition, levels)
+            acquisition, levels, dwell = self.sweep(window, rbw_hz or self.fine_hz, pulses, FINE_DWELL)
+            tops = self.signals.tops(acquisition, levels)
             cut = [
                 top.needs_hz
                 for top in tops
                 if not top.whole and abs(top.frequency_hz - middle_hz) < half_hz / 2
             ]
+            mirrors = (self.signals.mirror_hz(top, tops) for top in tops if self.signals.is_new(top, tops))
+            twins = (bands.around(mirror[1], CLOSE_LOBES / 2 * self.lobe_hz) for mirror in mirrors if mirror)
+            cut += [each for each in twins if not _inside(each, window)]
             if self.ends_among_unknown_lobes(tops):
                 cut.append(bands.around(tops[0].frequency_hz, half_hz + CLOSE_LOBES * self.lobe_hz))
             if not cut:
@@ -233,24 +116,7 @@ class _Look:
             else replace(top, whole=not _inside(top.needs_hz, self.listens_hz) and top.lobes_db == -math.inf)
             for top in tops
         ]
-        for top in tops:
-            if not top.whole or not self.is_new(top, tops):
-                continue
-            at_hz, levels_dbm = (float(each[top.index]) for each in acquisition.by_pulse())
-            ragged = is_ragged(acquisition, at_hz, levels_dbm)
-            dial_hz = self.route.receiver.by_hand * self.route.receiver.frequency_error * at_hz
-            response = replace(
-                acquisition.point(0),
-                frequency_hz=top.frequency_hz,
-                level_dbm=levels_dbm,
-                error_hz=top.width_hz / 2 + dial_hz,
-                intermittent=ragged,
-                dwell=2 * dwell if ragged and dwell > LONG_DWELL else 0,
-            )
-            beside = (product, 0.0) if (product := self.product_of(top, tops)) else None
-            self.log.hits.append(
-                SearchHit(response, top.level_db, width_hz=top.width_hz, lobes_db=top.lobes_db, beside=beside)
-            )
+        self.signals.log_new(acquisition, tops, dwell)
         return any(top.whole for top in tops)
 
     def look_harder(self, seen: Response, real: bool) -> None:
@@ -258,7 +124,9 @@ class _Look:
         level_db = self.log.level_db(seen)
 
         def accounted_for() -> bool:
-            return self.is_known(seen.frequency_hz, level_db - LOST_DB, seen.error_hz + det.WANDER_HZ / 2)
+            return self.signals.is_known(
+                seen.frequency_hz, level_db - LOST_DB, seen.error_hz + det.WANDER_HZ / 2
+            )
 
         for pulses in RETRIES[: real + (real and self.log.may_be_over(seen))]:
             if pulses <= self.pulses or self.route.receiver.by_hand or accounted_for():
@@ -277,25 +145,31 @@ class _Look:
         coarse_hz = max((rbw for rbw in offered if det.shows_lobes(self.pulse, rbw)), default=self.fine_hz)
         return self.fine_hz if self.route.receiver.by_hand else max(coarse_hz, self.fine_hz)
 
+    def resolve_lobes(self, acquisition: Acquisition, levels: Thresholds, pad_hz: float) -> None:
+        """Sweep again, lobe by lobe, wherever a spur over its limit could pass for a part of a signal."""
+        limits_db = self.log.plan.depth.limit.along(acquisition.frequencies_hz)
+        near_limit_dbm = levels.full_dbm + limits_db - 10 * math.log10(self.route.channels) - lobes.OVER_DB
+        stretches = acquisition.stretches_over(np.maximum(near_limit_dbm, levels.candidate_dbm))
+        aside_hz = CLOSE_LOBES / self.pulse.width_s
+        for window in bands.merge(acquisition.window(found, pad_hz + aside_hz) for found in stretches):
+            for piece in pieces(self.setting, window, self.resolving_hz, self.pulse, timing.WATCH_PERIOD_S):
+                self.confirm(padded(piece, aside_hz, window), self.pulses, self.resolving_hz)
+
     def screen(self, acquisition: Acquisition, levels: Thresholds) -> None:
         """Follow up a trace that shows lobes."""
         pad_hz = moved_hz(self.bench, acquisition, acquisition.trace.sweep.stop_hz)
-        share_db = 10 * math.log10(self.route.channels)
+        tops = self.signals.tops(acquisition, levels)
+        if not self.route.receiver.by_hand:
+            self.resolve_lobes(acquisition, levels, pad_hz)
         swept: list[Band] = []
-        for top in (tops := self.tops(acquisition, levels)):
-            strong = top.level_db + share_db > self.log.plan.depth.limit.at(top.frequency_hz) + lobes.HIDES_DB
-            known = not self.is_new(top, tops)
-            close = bands.around(
-                top.frequency_hz, top.width_hz / 2 + pad_hz + CLOSE_LOBES * strong / self.pulse.width_s
-            )
-            if (known and not strong) or any(
-                low <= top.needs_hz[0] and top.needs_hz[1] <= high for low, high in swept
-            ):
+        for top in tops:
+            if not self.signals.is_new(top, tops) or any(_inside(top.needs_hz, each) for each in swept):
                 continue
-            swept.append((min(close[0], top.needs_hz[0] - pad_hz), max(close[1], top.needs_hz[1] + pad_hz)))
+            close = bands.around(top.frequency_hz, top.width_hz / 2)
+            swept.append((min(close[0], top.needs_hz[0]) - pad_hz, max(close[1], top.needs_hz[1]) + pad_hz))
             confirmed = self.confirm(swept[-1], self.pulses)
-            fell = not self.is_known(top.frequency_hz, top.level_db - LOST_DB, det.WANDER_HZ)
-            if (fell or not confirmed) and not known and top.lobes_db == -math.inf:
+            fell = not self.signals.is_known(top.frequency_hz, top.level_db - LOST_DB, det.WANDER_HZ)
+            if (fell or not confirmed) and top.lobes_db == -math.inf:
                 index = int(np.searchsorted(acquisition.frequencies_hz, acquisition.by_pulse()[0][top.index]))
                 self.look_harder(acquisition.point(index), levels.is_real(acquisition, index))
 
@@ -328,7 +202,7 @@ class _Look:
             return log.not_seen_again(seen, real) if close_db == -math.inf else None
         # A pulse's edges ring in proportion to the bandwidth.
         ringing_db = 20 * math.log10(seen.rbw_hz / self.screen_hz())
-        stronger = (each for each in self.known() if each.level_db > level_db)
+        stronger = (each for each in self.signals.known() if each.level_db > level_db)
         if (
             any(level_db <= each.bound_db(at_hz, self.lobe_hz) + ringing_db for each in stronger)
             and close_db > -math.inf

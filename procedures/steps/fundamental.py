@@ -37,6 +37,7 @@ from .carrier import (
 from .pulse import measure_pulse, pulse_findings, spread_db
 
 TRIES, PAUSE_S = 3, 0.5  # a tube that has stopped for a moment is waited for
+WIDENINGS = (1, 5, 25)  # of the window in which a pulsed carrier is read
 METER_SPURS_DB = -27.0  # under this they add less than 0.1 dB, even coupled 10 dB more strongly
 
 
@@ -180,6 +181,16 @@ def _is_a_reading(plan: Plan, routes: FundamentalRoutes, seen: Response, setting
     return seen.setting == setting and not route.filter
 
 
+def _on_its_top(bench: Bench, plan: Plan, setting: Setting, lobe: Response, resolved: bool) -> Response:
+    """Read the pulse whose main lobe this is. One that has drifted on shows only side lobes where it was."""
+    for widening in WIDENINGS if resolved else WIDENINGS[:1]:
+        where = replace(lobe, error_hz=widening * lobe.error_hz, width_hz=lobe.error_hz * resolved)
+        carrier = close_in(bench, plan, setting, where)
+        if carrier.found and power_of(plan, carrier) > power_of(plan, lobe) - STEADY_DB:
+            break
+    return carrier
+
+
 def measure_fundamental(run: Run, visit: Visit) -> Fundamental:
     """Find the fundamental, read it, and plan the search from its real frequency and power."""
     bench, point = run.bench, visit.point
@@ -202,12 +213,7 @@ def measure_fundamental(run: Run, visit: Visit) -> Fundamental:
         )
         rbw_hz = pulse_bandwidth_hz(plan.inputs.tube, bench.layout) or rbw_hz
         plan = replace(plan, measuring_rbw_hz=rbw_hz)
-        carrier = close_in(
-            bench,
-            plan,
-            carrier_setting(plan, routes.finder),
-            replace(lobe, width_hz=lobe.error_hz * bool(power_dbm)),
-        )
+        carrier = _on_its_top(bench, plan, carrier_setting(plan, routes.finder), lobe, bool(power_dbm))
         lowered_db = spread_db(pulse, power_dbm, carrier) if power_dbm and carrier.found else 0.0
     elif _is_a_reading(plan, routes, seen, setting):
         carrier = centred(bench, plan, seen)

@@ -169,7 +169,11 @@ def _wide_gain_db(bench: Bench, plan: Plan, response: Response) -> float:
 def _like(measured: Measured, seen: SearchHit | None) -> Response:
     """What is known of the candidate, for reading it on a port. `seen` is the search's hit there."""
     candidate = measured.candidate
-    known = [each for each in measured.responses if each.found] + [hit.response for hit in candidate.hits]
+    known = [hit.response for hit in candidate.hits]
+    # What a port shows far under that may be something else, such as another signal's lobes.
+    known += [
+        each for each in measured.responses if each.found and each.line_dbm > known[0].line_dbm - COUNTS_DB
+    ]
     like = max(
         [seen.response] if seen and candidate.room_hz < det.WANDER_HZ else known, key=lambda each: each.at_s
     )
@@ -223,11 +227,12 @@ def _find_again(
     """Read the candidate on this setting. `seen` is what the search saw on this port."""
     log, best, like = found.log, measured.candidate.hits[0], _like(measured, seen)
     like = _where_now(bench, like, best)
-    if not log.inputs.tube.pulse and not has_room(bench, like):
+    if not (like.room_hz if log.inputs.tube.pulse else has_room(bench, like)):
+        if seen:
+            return replace(seen.response, room_hz=like.room_hz)
         unseen_db = log.plan.depth.sensitivity.at(like.frequency_hz) - 2 * SURPLUS_DB
-        return (
-            seen.response if seen else _bound(found, like, setting, min(unseen_db, best.level_db - COUNTS_DB))
-        )
+        unseen_db = max(unseen_db, _covered_db(found, setting, like))
+        return _bound(found, like, setting, min(unseen_db, best.level_db - COUNTS_DB))
     # A mixer's own product is not there on another route.
     due = seen and (seen.response.setting.route is setting.route or not (seen.beside or log.inputs.silent))
     response = read_like(bench, log.plan, setting, like, seen.response.line_dbm if seen and due else None)
@@ -295,24 +300,27 @@ def _read_port(
         response = centred(bench, plan, response)
     if response.found and has_room(bench, response) and _may_be_receivers_own(found, option, response):
         response = _free_of_receiver(bench, plan, measured, response)
-    if response.found and plan.inputs.tube.comparison == "pulse-power" and setting.route.receiver.abilities:
+    readable = response.found and response.room_hz and setting.route.receiver.abilities
+    if readable and plan.inputs.tube.comparison == "pulse-power":
         measured.wide_gain_db = max(measured.wide_gain_db, _wide_gain_db(bench, plan, response))
     if null is not None:
         response = _nulled(null, found, measured, response, response.setting)
-    if seen and _may_cross_an_edge(plan, response):
+    if seen and not seen[0].beside and _may_cross_an_edge(plan, response):
         response = with_its_wander(bench, plan, response)
     return _less_lobes(response, seen[0]) if seen and response.found else response
 
 
 def _may_cross_an_edge(plan: Plan, response: Response) -> bool:
-    """Whether it is a CW line that could wander into a band with another limit, which a reading is too brief
-    to show.
+    """Whether it is a CW line that could wander into the range, or into a band with another limit, which a
+    reading is too brief to show.
     """
     tube, receiver = plan.inputs.tube, response.setting.route.receiver
-    if tube.pulse or receiver.by_hand or not (response.found and response.width_hz and receiver.abilities):
+    if tube.pulse or plan.inputs.silent or receiver.by_hand or not (response.found and receiver.abilities):
         return False
+    at_hz = response.frequency_hz
     edges_hz = (edge_hz for rule in tube.limits for edge_hz in rule.band_hz or ())
-    return any(abs(edge_hz - response.frequency_hz) <= det.WANDER_HZ for edge_hz in edges_hz)
+    outside = not plan.takes_in(bands.around(at_hz, response.error_hz))
+    return outside or any(abs(edge_hz - at_hz) <= det.WANDER_HZ for edge_hz in edges_hz)
 
 
 def _steady(response: Response) -> bool:

@@ -15,6 +15,7 @@ from procedures.planning.plan import Plan
 from procedures.records import Point, Spur
 
 WIDE_LOBES = 8.0  # a bandwidth of so many 1/τ shows the whole power of a pulse a fifth as long
+FOLLOWS_CHIRP = 3.0  # times the root of a chirp's rate: such a bandwidth shows its whole power
 HALF_SPAN_RBWS = 4.0  # at the ends, a spur's own response has fallen by far more than the next figure
 CLEAR_DB = 10.0  # over whatever the ends show: noise, or a stronger signal's side lobes
 DWELL = 8  # pulses in each bandwidth
@@ -28,14 +29,16 @@ def _understated_db(run: Run, plan: Plan, spur: Spur, level_dbm: float) -> tuple
     option = routes.get(channel.reading.route)
     if not (pulse and option) or option.setting.route.shape("bandpass"):
         return 0.0, 0.0
-    route = option.setting.route
+    route, width_hz = option.setting.route, spur.width_hz or 0.0
     if not route.receiver.abilities or route.receiver.by_hand:
         return 0.0, 0.0
-    rbw_hz = det.widest_rbw_hz(route.receiver.analyzer.rbws_hz, WIDE_LOBES / pulse.width_s)
-    window = bands.overlap(bands.around(spur.frequency_hz, HALF_SPAN_RBWS * rbw_hz), route.usable_hz)
+    wanted_hz = max(WIDE_LOBES / pulse.width_s, FOLLOWS_CHIRP * math.sqrt(width_hz / pulse.width_s))
+    rbw_hz = det.widest_rbw_hz(route.receiver.analyzer.rbws_hz, wanted_hz)
+    half_hz = HALF_SPAN_RBWS * rbw_hz + width_hz / 2
+    window = bands.overlap(bands.around(spur.frequency_hz, half_hz), route.usable_hz)
     assert window is not None
     seen = sweep(run.bench, protected(run.bench, option.setting), window, rbw_hz, pulse, DWELL)
-    off = abs(seen.frequencies_hz - spur.frequency_hz) / rbw_hz
+    off = (abs(seen.frequencies_hz - spur.frequency_hz) - width_hz / 2) / rbw_hz
     top_dbm = float(np.max(seen.levels_dbm[off <= 1], initial=-math.inf))
     ends_dbm = float(np.max(seen.levels_dbm[off >= HALF_SPAN_RBWS - 1], initial=-math.inf))
     if not math.isfinite(ends_dbm) or top_dbm < ends_dbm + CLEAR_DB:

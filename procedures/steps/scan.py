@@ -17,7 +17,7 @@ from procedures.metrology import detection as det
 from procedures.model import bands
 from procedures.model.bands import Band
 from procedures.planning.segments import Segment, timed
-from procedures.planning.sensitivity import CLEAR_DB, RESERVE_DB, narrower_rbw_hz
+from procedures.planning.sensitivity import CLEAR_DB, RESERVE_DB, narrower_rbw_hz, search_rbws_hz
 
 from .confirm import examine_lines, product_window
 from .confirm_pulsed import examine_pulsed
@@ -101,9 +101,17 @@ def _deepen(
         spare_s = min(spare_s, max(NOISY_TIMES * planned_s, NOISY_S))
     if narrow := _narrowed(log, segment, stretch, reached_db - aim_db, spare_s):
         return narrow
-    if segment.second or reached_db <= limit_db:
-        return None
-    return _narrowed(log, segment, stretch, reached_db - limit_db, log.spare_s / 2)
+    if not segment.second:
+        if reached_db <= limit_db:
+            return None
+        if narrow := _narrowed(log, segment, stretch, reached_db - limit_db, log.spare_s / 2):
+            return narrow
+    # Side lobes and noise that come with a pulse stand lowest, against its top, in a bandwidth up to 1/τ.
+    pulse = log.inputs.tube.pulse
+    offered = search_rbws_hz(log.inputs, segment.route, log.plan.measuring_rbw_hz)
+    rbw_hz = max((rbw for rbw in offered if pulse and own and det.shows_lobes(pulse, rbw)), default=math.inf)
+    narrow = timed(replace(segment, band_hz=stretch, rbw_hz=min(rbw_hz, segment.rbw_hz)), pulse)
+    return narrow if rbw_hz < segment.rbw_hz and narrow.time_s <= log.spare_s / 2 else None
 
 
 def _note_wide_lines(
@@ -168,6 +176,7 @@ def _record(
             counts[part] = ~left[part]
             _note_wide_lines(log, acquisition, levels, counts, own)
             log.fewest_looks = min(log.fewest_looks, (segment.repeats + 1) * segment.in_view)
+            log.fewest_sweeps = min(log.fewest_sweeps, segment.repeats + 1)
     return narrower
 
 
@@ -179,7 +188,9 @@ def _scan_piece(bench: Bench, log: PlanLog, segment: Segment, longest_s: float) 
         bench.path.tune(segment.route.filter, sum(piece) / 2)
     # A pulse may not come while the sweep is right on its edge.
     window = padded(piece, segment.rbw_hz, segment.route.usable_hz) if pulse else piece
-    acquisition = held(bench, setting, window, segment.rbw_hz, pulse, segment.repeats, clip=True)
+    acquisition = held(
+        bench, setting, window, segment.rbw_hz, pulse, segment.repeats, clip=True, sweeps=det.MOST_SPREAD
+    )
     at_hz, over_db = acquisition.frequencies_hz, noise_over_plan_db(acquisition)
     acquisition, left = acquisition.noisier(over_db), np.zeros(len(at_hz), dtype=bool)
     if not pulse:

@@ -16,6 +16,7 @@ FIRST_LOOKS, MOST_LOOKS, APART_S = 3, 14, 0.15  # a wandering line turns round i
 WANDER_RBW_HZ = 100e3
 STILL = 0.15  # of the width that a trace shows it with: a line that moves less has stood still
 STILL_DRIVEN = 0.03  # a pure line that follows a generator has no drift to be allowed
+STRAIGHT = 0.15  # of the way that it went: a drift strays no further from a straight line
 UNSEEN = 1.5  # two seconds show only a part of its reach
 
 
@@ -45,8 +46,10 @@ def wander_hz(bench: Bench, plan: Plan, carrier: Response) -> float:
             return 0.0
         bench.wait(APART_S - (bench.clock.now() - started_s))
     # A drift goes one way, and is followed as such. A wander that is slower still is taken for one.
-    steady_hz = np.polyval(
-        np.polyfit(np.array(times_s) - times_s[0], places_hz, 1), np.array(times_s) - times_s[0]
-    )
-    turns = np.ptp(np.array(places_hz) - steady_hz) >= STILL * shown_hz
-    return float(UNSEEN * np.ptp(places_hz)) if turns or plan.inputs.tube.drive else 0.0
+    since_s = np.array(times_s) - times_s[0]
+    line = np.polyfit(since_s, places_hz, 1)
+    scatter_hz = np.ptp(places_hz - np.polyval(line, since_s))
+    if plan.inputs.tube.drive or scatter_hz >= max(STILL * shown_hz, STRAIGHT * np.ptp(places_hz)):
+        return float(UNSEEN * np.ptp(places_hz))
+    bench.carrier.drifts(abs(line[0]) / carrier.frequency_hz)
+    return 0.0

@@ -1,0 +1,85 @@
+"""Reading a CW line that no bandwidth holds, or that is too faint to show in a narrow one."""
+
+import math
+import statistics
+from dataclasses import replace
+
+import numpy as np
+
+from procedures.analysis import humps
+from procedures.analysis.humps import SUM_SIGMA_DB, Hump
+from procedures.analysis.trace import Acquisition
+from procedures.metrology import detection as det
+from procedures.metrology.response import Response
+from procedures.model import bands
+
+from .analyzer import held, sweep
+from .bench import Bench
+
+WIDEST_HZ = 20e6  # a wider hump is noise
+HALF_SPAN_WIDTHS = 3.0  # a trace then has the line's feet, and plain noise at its ends
+CELLS, BLOCKS = 20, 4  # bandwidths and blocks in a line's width: a sweep crosses it within a short burst
+STANDS_DB = 3.0  # over the floor, in its highest block
+SIGHTINGS, MAX_SWEEPS = 4, 80
+WHOLE_DB = 3.0  # a sighting this much under the highest caught only a part of a burst
+
+
+def _hump(acquisition: Acquisition, block_hz: float) -> Hump | None:
+    """The highest hump in a trace, over the floor that the trace's ends show."""
+    length = max(round(block_hz / acquisition.bin_hz), 1)
+    at_hz, excess_db = humps.block_medians(acquisition, 0, length)
+    if len(at_hz) < 2 * BLOCKS:
+        return None
+    floor_db = min(float(np.median(end)) for end in np.array_split(excess_db, 6)[::5])
+    smooth_db = np.convolve(np.pad(excess_db - floor_db, 1, "edge"), np.ones(3) / 3, "valid")
+    if smooth_db.max() < STANDS_DB:
+        return None
+    densities = humps.densities_mw_hz(acquisition.noisier(max(floor_db, 0.0)), excess_db - floor_db)
+    return humps.hump_in(at_hz, densities, int(smooth_db.argmax()))
+
+
+def read_wide(bench: Bench, like: Response) -> Response | None:
+    """The line of about this place and width, at its level when it is there. None if it shows no hump."""
+    half_hz = min(HALF_SPAN_WIDTHS * like.width_hz, like.room_hz * 0.9)
+    rbw_hz = det.widest_rbw_hz(like.setting.route.receiver.analyzer.rbws_hz, like.width_hz / CELLS)
+    found: list[Hump] = []
+    whole: list[Hump] = []
+    for count in range(1, MAX_SWEEPS + 1):
+        acquisition = sweep(bench, like.setting, bands.around(like.frequency_hz, half_hz), rbw_hz, None)
+        hump = _hump(acquisition, like.width_hz / BLOCKS)
+        if hump and hump.whole and hump.width_hz > like.width_hz / 3:
+            found.append(hump)
+            top_dbm = max(each.level_dbm for each in found)
+            whole = [each for each in found if each.level_dbm > top_dbm - WHOLE_DB]
+        if len(whole) >= SIGHTINGS * (1 + (len(whole) < count)):
+            break
+    if len(whole) < 2:
+        return None
+    width_hz = statistics.median(each.width_hz for each in whole)
+    return replace(
+        acquisition.point(0),
+        frequency_hz=statistics.median(each.frequency_hz for each in whole),
+        level_dbm=10 * math.log10(statistics.fmean(10 ** (each.level_dbm / 10) for each in whole)),
+        error_hz=width_hz / 2,
+        scatter_db=SUM_SIGMA_DB,
+        width_hz=width_hz,
+        intermittent=len(whole) < count / 2,
+        room_hz=like.room_hz,
+    )
+
+
+def find_wide(bench: Bench, seen: Response) -> Response | None:
+    """Hold a trace about what a wide bandwidth showed, to learn its width, and read it if it is wide."""
+    setting, half_hz = seen.setting, min(HALF_SPAN_WIDTHS * WIDEST_HZ, seen.room_hz * 0.9)
+    rbw_hz = det.widest_rbw_hz(
+        setting.route.receiver.analyzer.rbws_hz, min(det.WIDEST_LINE_HZ / 3, seen.room_hz / 50)
+    )
+    window = bands.around(seen.frequency_hz, half_hz)
+    hump = _hump(held(bench, setting, window, rbw_hz, None, MAX_SWEEPS), 2 * rbw_hz)
+    if (
+        not hump
+        or hump.width_hz < det.WIDEST_LINE_HZ
+        or abs(hump.frequency_hz - seen.frequency_hz) > 2 * hump.width_hz
+    ):
+        return None
+    return read_wide(bench, replace(seen, frequency_hz=hump.frequency_hz, width_hz=hump.width_hz))
