@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -133,15 +134,17 @@ class PlanLog(SearchLog):
             each for each in (*self.hits, *self.unread) if each.response.setting.route.sampler_channel == port
         ]
 
-    def explains(self, acquisition: Acquisition, index: int, drift_per_s: float) -> bool:
-        """CW: whether the lines known on its port account for this point of a trace."""
+    def explains(
+        self, acquisition: Acquisition, index: int, drift_per_s: float, more: Sequence[SearchHit] = ()
+    ) -> bool:
+        """CW: whether the lines known on its port, and any `more`, account for this point of a trace."""
         at_hz, rbw_hz = float(acquisition.frequencies_hz[index]), acquisition.rbw_hz
         full_dbm = float(self.full_scale_dbm(acquisition.setting, np.array([at_hz]), rbw_hz)[0])
         amplitude = NOISE_AMPLITUDES * 10 ** ((acquisition.noise_dbm[index] - full_dbm) / 20)
-        for hit in self.on_port(acquisition.setting.route.sampler_channel):
+        for hit in (*self.on_port(acquisition.setting.route.sampler_channel), *more):
             known = hit.response
             slack_hz = (
-                drift_per_s * at_hz * (acquisition.at_s - known.at_s) + known.error_hz + acquisition.bin_hz
+                drift_per_s * at_hz * abs(acquisition.at_s - known.at_s) + known.error_hz + acquisition.bin_hz
             )
             if known.width_hz:
                 slack_hz += max(det.WANDER_HZ if hit.beside is None else 0.0, 3 * known.width_hz)
@@ -159,7 +162,8 @@ class PlanLog(SearchLog):
             acquisition.setting, at_hz, acquisition.rbw_hz
         )
         for hit in self.on_port(acquisition.setting.route.sampler_channel):
-            if (width_hz := hit.response.width_hz) and (hit.response.summed or not hit.response.room_hz):
+            if hit.response.summed:
+                width_hz = hit.response.width_hz
                 near = abs(at_hz - hit.response.frequency_hz) <= PIECES_WIDTHS * width_hz
                 piece_db = min(10 * math.log10(acquisition.rbw_hz / width_hz) + PIECES_DB, SAME_LINE_DB)
                 under |= near & (levels_db <= hit.level_db + piece_db)

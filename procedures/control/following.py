@@ -203,7 +203,7 @@ def follow(bench: Bench, plan: Plan, seen: Response, window: Band, over_db: floa
     # Each burst may show another part of a very wide line.
     very_wide = (best.width_hz if best.intermittent else line_hz) > det.WIDEST_LINE_HZ
     partial = very_wide or not best.found or best.level_dbm < seen.level_dbm - LOST_DB
-    if partial and (wide := find_wide(bench, seen)):
+    if partial and (wide := find_wide(bench, seen, least_dbm)):
         return wide
     if best.found and (line_hz or not best.intermittent):
         noise_dbm = (
@@ -308,13 +308,13 @@ def _read_unsteady(
     tune_for(bench, plan, setting, like.frequency_hz)
     if setting.route.receiver.by_hand and like.width_hz:
         return follow(bench, plan, replace(like, setting=setting), drift_window(bench, like))
-    if like.summed and (wide := read_wide(bench, replace(like, setting=setting))):
+    loss_db = setting.attenuator_db + setting.route.loss_db(like.calibrated_hz)
+    least_dbm = -math.inf if due_dbm is None else due_dbm - loss_db - UNDER_SEEN_DB
+    if like.summed and (wide := read_wide(bench, replace(like, setting=setting), least_dbm)):
         return wide
     rbw_hz = det.widest_rbw_hz(setting.route.receiver.analyzer.rbws_hz, like.rbw_hz * 1.1)
     window = _padded(wander_window(bench, like), CW_PAD_RBWS * rbw_hz, like)
     sweeps = MAX_SWEEPS if like.intermittent or due_dbm is not None else SIGHTINGS + 2
-    loss_db = setting.attenuator_db + setting.route.loss_db(like.calibrated_hz)
-    least_dbm = -math.inf if due_dbm is None else due_dbm - loss_db - UNDER_SEEN_DB
     response = _sample(bench, setting, window, rbw_hz, least_dbm, sweeps, 0.0)[0]
     return replace(
         response,

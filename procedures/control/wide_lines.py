@@ -19,7 +19,7 @@ from .bench import Bench
 WIDEST_HZ = 20e6  # a wider hump is noise
 HALF_SPAN_WIDTHS = 3.0  # a trace then has the line's feet, and plain noise at its ends
 CELLS, BLOCKS = 20, 4  # bandwidths and blocks in a line's width: a sweep crosses it within a short burst
-STANDS_DB = 3.0  # over the floor, in its highest block
+STANDS_DB = 4.0  # over the floor, in its highest block
 SIGHTINGS, MAX_SWEEPS = 4, 80
 WHOLE_DB = 3.0  # a sighting this much under the highest caught only a part of a burst
 
@@ -38,7 +38,7 @@ def _hump(acquisition: Acquisition, block_hz: float) -> Hump | None:
     return humps.hump_in(at_hz, densities, int(smooth_db.argmax()))
 
 
-def read_wide(bench: Bench, like: Response) -> Response | None:
+def read_wide(bench: Bench, like: Response, least_dbm: float) -> Response | None:
     """The line of about this place and width, at its level when it is there. None if it shows no hump."""
     half_hz = min(HALF_SPAN_WIDTHS * like.width_hz, like.room_hz * 0.9)
     rbw_hz = det.widest_rbw_hz(like.setting.route.receiver.analyzer.rbws_hz, like.width_hz / CELLS)
@@ -47,7 +47,7 @@ def read_wide(bench: Bench, like: Response) -> Response | None:
     for count in range(1, MAX_SWEEPS + 1):
         acquisition = sweep(bench, like.setting, bands.around(like.frequency_hz, half_hz), rbw_hz, None)
         hump = _hump(acquisition, like.width_hz / BLOCKS)
-        if hump and hump.whole and hump.width_hz > like.width_hz / 3:
+        if hump and hump.whole and hump.width_hz > like.width_hz / 3 and hump.level_dbm >= least_dbm:
             found.append(hump)
             top_dbm = max(each.level_dbm for each in found)
             whole = [each for each in found if each.level_dbm > top_dbm - WHOLE_DB]
@@ -65,10 +65,11 @@ def read_wide(bench: Bench, like: Response) -> Response | None:
         width_hz=width_hz,
         intermittent=len(whole) < count / 2,
         room_hz=like.room_hz,
+        summed=True,
     )
 
 
-def find_wide(bench: Bench, seen: Response) -> Response | None:
+def find_wide(bench: Bench, seen: Response, least_dbm: float) -> Response | None:
     """Hold a trace about what a wide bandwidth showed, to learn its width, and read it if it is wide."""
     setting, half_hz = seen.setting, min(HALF_SPAN_WIDTHS * WIDEST_HZ, seen.room_hz * 0.9)
     rbw_hz = det.widest_rbw_hz(
@@ -82,4 +83,4 @@ def find_wide(bench: Bench, seen: Response) -> Response | None:
         or abs(hump.frequency_hz - seen.frequency_hz) > 2 * hump.width_hz
     ):
         return None
-    return read_wide(bench, replace(seen, frequency_hz=hump.frequency_hz, width_hz=hump.width_hz))
+    return read_wide(bench, replace(seen, frequency_hz=hump.frequency_hz, width_hz=hump.width_hz), least_dbm)

@@ -7,7 +7,6 @@ from functools import cached_property
 from procedures.model.layout import Setting
 from procedures.records import Method, Quantity, Reading, Term
 
-from .detection import WIDEST_LINE_HZ
 from .hardware import directivity_sigma_db
 
 BOUND_SIGMA_DB = 3.0  # the truth lies anywhere under an upper bound
@@ -38,16 +37,12 @@ class Response:
     intermittent: bool = False  # it comes and goes, and this is its level when it is there
     room_hz: float = math.inf  # to the nearest stronger signal, which a reading must keep clear of
     dwell: int = 0  # pulses in each bandwidth that it took to see it, where that is more than usual
+    summed: bool = False  # CW: it was read as a hump, since no bandwidth holds it
 
     @property
     def unsteady(self) -> bool:
         """Whether one quick sweep in the measuring bandwidth would read it wrongly."""
         return bool(self.width_hz or self.intermittent)
-
-    @property
-    def summed(self) -> bool:
-        """CW: whether its line is so much wider than the bandwidth that it is read as a hump."""
-        return self.width_hz > max(WIDEST_LINE_HZ, 10 * self.rbw_hz)
 
     @property
     def calibrated_hz(self) -> float:

@@ -221,7 +221,7 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
     spur = replace(spur, width_hz=round(best.width_hz, -3) if wide else None, intermittent=best.intermittent)
     if not tube.pulse and best.unsteady and best.rbw_hz != carrier.rbw_hz:
         message = say("It was read in {bandwidth}, which holds its line.", bandwidth=hz(best.rbw_hz))
-        if best.width_hz > best.rbw_hz and not best.setting.route.receiver.by_hand:
+        if best.summed:
             message = say("Its power was summed along a trace in {bandwidth}.", bandwidth=hz(best.rbw_hz))
         elif measured.carrier_gain_db is not None:
             message = say(

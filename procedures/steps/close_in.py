@@ -187,6 +187,7 @@ def _log_hump(bench: Bench, log: PlanLog, segment: Segment, product: Product, ru
             scatter_db=humps.SUM_SIGMA_DB,
             width_hz=hump.width_hz,
             room_hz=0.0,
+            summed=True,
         )
         offset_hz = hump.frequency_hz - float(plain.frequencies_hz[centre]) or plain.bin_hz
         log.hits.append(SearchHit(response, log.level_db(response), True, beside=(product, offset_hz)))

@@ -169,14 +169,14 @@ def _examine(
     lines = _resolve(
         bench, log, acquisition.setting, window, acquisition.rbw_hz, least_dbm, over_db, doubtful
     )
-    noise = 10 ** ((acquisition.noise_dbm[top] - seen.level_dbm) / 20)
-    amplitude = sum(10 ** ((line.line_dbm - seen.line_dbm) / 20) for line in lines or ())
-    steady = lines and amplitude > (1 - NOISE_AMPLITUDES * noise) * 10 ** (-SAME_LINE_DB / 20)
+    # Behind a band-pass filter the level counts only once the filter is peaked.
+    bandpass = route.shape("bandpass")
+    hits = [
+        SearchHit(line, log.level_db(line), bandpass is None or bandpass.tracking) for line in lines or ()
+    ]
+    steady = log.explains(acquisition, top, bench.carrier.drift_per_s, hits)
     if lines and steady and (not route.receiver.by_hand or _is_whole_by_hand(bench, log, lines)):
-        # Behind a band-pass filter the level counts only once the filter is peaked.
-        bandpass = route.shape("bandpass")
-        measured = bandpass is None or bandpass.tracking
-        log.hits += [SearchHit(line, log.level_db(line), measured) for line in lines]
+        log.hits += hits
     elif lines is None or lines or levels.is_real(acquisition, top):
         follow_up(bench, log, seen, acquisition.window(found), over_db)
     else:

@@ -184,6 +184,7 @@ def _like(measured: Measured, seen: SearchHit | None) -> Response:
         width_hz=max(wide.width_hz, like.error_hz * candidate.wanders),
         intermittent=any(each.intermittent for each in known),
         dwell=max(each.dwell for each in known),
+        summed=any(each.summed for each in known),
         room_hz=candidate.room_hz,
     )
 
