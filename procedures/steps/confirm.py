@@ -28,7 +28,7 @@ from procedures.model.layout import Setting
 from procedures.planning import timing
 
 DOUBTFUL_DB = 1.5  # noise that passes the threshold nearly always does so by less
-AGAIN_LOWER_DB = 3.0  # noise may have lifted a line over the threshold, so it is looked for this much lower
+AGAIN_LOWER_DB = 6.0  # noise or a neighbour may have lifted a line over the threshold by this much
 SHOWS_AMPLITUDES = 2.5  # of the noise's rms: it stands so high in a given place once in a hundred sweeps
 
 
