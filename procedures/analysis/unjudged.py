@@ -68,7 +68,10 @@ def _about_products(log: PlanLog, carrier: Band) -> list[Unjudged]:
         wide = [hit.response for hit in log.hits if hit.beside == (product, 0.0) and hit.response.width_hz]
         if wide:  # its whole power is known better than a narrow trace shows it
             bounds_db = np.minimum(bounds_db, max(map(log.whole_db, wide)) + OVER_SIGNAL_DB)
-        stretches += _about(log, centre, at_hz, offsets_hz, bounds_db, cause)
+        mixers = any(
+            each.cause == "receiver" and bands.holds(centre, each.frequency_hz) for each in log.rejected
+        )
+        stretches += _about(log, centre, at_hz, offsets_hz, bounds_db, "receiver" if mixers else cause)
     return stretches
 
 
@@ -94,7 +97,10 @@ def _under_lobes(log: PlanLog, signals: Sequence[Signal], drift: float) -> list[
         row[:] = each.level_db + 20 * np.log10(
             width_hz / (math.pi * np.maximum(beyond_hz, width_hz / math.pi))
         )
-    owner = reach_db.argmax(axis=0)
+    # No pulse has lobes as high as `reach_db` far out, so the nearest signal that can explain a point has it.
+    apart_hz = abs(at_hz - np.array([*(each.frequency_hz for each in signals), math.inf])[:, None])
+    can = bounds_db - 2 * lobes.HIDES_DB <= reach_db
+    owner = np.where(can.any(axis=0), np.where(can, apart_hz, np.inf).argmin(axis=0), reach_db.argmax(axis=0))
     # The level of the trace itself, on one channel, may be a part of a spur that is over the limit.
     shown_db = bounds_db - 2 * lobes.HIDES_DB
     odd = (shown_db > reach_db.max(axis=0) + lobes.BOUND_SLACK_DB) & (

@@ -31,6 +31,8 @@ def reason_for(cause: Mask, about_hz: float) -> Message:
         return say("Sidebands of the signal at {frequency} cover parts of it.", frequency=at)
     if cause == "ambient":
         return say("A signal at {frequency} that is there with the tube off covers it.", frequency=at)
+    if cause == "receiver":
+        return say("The receiver's own product at {frequency} covers it.", frequency=at)
     return say("The signal at {frequency} covers it.", frequency=at)
 
 

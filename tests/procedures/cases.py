@@ -9,6 +9,16 @@ def case_of(example, *spurs, frequency=None, method="ratio", **scenario):
     return case
 
 
+def narrowed(case, low, high):
+    case.tube["range"] = [low, high]
+    return case
+
+
+def seeded(case, seed):
+    case.options["seed"] = seed
+    return case
+
+
 def spur(where, level_db, **more):
     place = {"frequency": where} if isinstance(where, str) else {"harmonic": where}
     return {**place, "level": f"{level_db} dB", **more}

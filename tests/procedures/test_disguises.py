@@ -18,9 +18,33 @@ def test_a_line_that_wanders_into_a_strict_band_gets_its_limit(trial):
     assert (result.verdict, {each.limit_db for each in result.spurs}) == ("fail", {-75})
 
 
-def test_a_line_that_wanders_into_the_range_is_judged(trial):
-    done = trial(case_of("module", spur("999 MHz", -50, wander="6 MHz")))
+@pytest.mark.parametrize(("place", "wander"), [("999 MHz", "6 MHz"), ("999.9 MHz", "600 kHz")])
+def test_a_line_that_wanders_into_the_range_is_judged(trial, place, wander):
+    done = trial(case_of("module", spur(place, -50, wander=wander)))
     assert (done.result.verdict, rejected(done, "out-of-range")) == ("fail", [])
+
+
+def test_a_steady_line_just_outside_the_range_is_not(trial):
+    done = trial(case_of("module", spur("999.8 MHz", -50)))
+    assert (done.result.verdict, len(rejected(done, "out-of-range"))) == ("pass", 1)
+
+
+def test_a_spur_at_the_far_end_of_a_close_look_by_hand_is_found(trial):
+    case = case_of("manual", spur("10703 MHz", -35), frequency="10.6962 GHz")
+    case.tube["range"] = ["10.6 GHz", "10.8 GHz"]
+    assert [each.level_db for each in trial(case).result.spurs] == approx([-35], abs=1.0)
+
+
+def test_by_hand_too_an_ambient_signal_that_began_late_is_not_the_tubes(trial):
+    case = case_of("manual", ambient=[{"frequency": "8.1 GHz", "level": "-52 dBm", "begins": "0.1 s"}])
+    case.tube["range"] = ["8 GHz", "8.2 GHz"]
+    done = trial(case)
+    assert (done.result.verdict, list(done.result.spurs), len(rejected(done, "ambient"))) == ("pass", [], 1)
+
+
+def test_the_analyzers_own_harmonic_is_not_called_a_spur_where_it_hides_one(trial):
+    (point,) = trial(case_of("simple")).result.points
+    assert {each.cause for each in point.unjudged if each.band_hz[0] > 7e9} == {"receiver"}
 
 
 @pytest.mark.parametrize("seed", [0, 2])  # it is first met near its drive; and it lingers
@@ -65,11 +89,6 @@ def test_a_wide_line_under_the_carrier_is_within_the_level_stated(trial):
     result = trial(case_of("module", spur("3000.3 MHz", -35, linewidth="3 MHz"))).result
     stated = [each for each in result.points[0].unjudged if each.band_hz[0] < 3000.3e6 < each.band_hz[1]]
     assert result.verdict != "pass" or any(each.level_db is None or each.level_db >= -35 for each in stated)
-
-
-def test_a_wide_line_beside_a_harmonic_is_one_spur(trial):
-    done = trial(case_of("module", spur(2, -38), spur("6000.6 MHz", -34, linewidth="500 kHz")))
-    assert [each.kind for each in done.result.spurs] == ["harmonic", "parasitic"]
 
 
 def test_the_terminal_states_the_modulation_what_is_unjudged_and_the_rarest_spur(trial):

@@ -4,14 +4,9 @@ import pytest
 from pytest import approx
 
 from benchmarks import variants
-from tests.procedures.cases import case_of, levels, rejected, said, spur
+from tests.procedures.cases import case_of, levels, narrowed, rejected, said, spur
 
 METHODS = ["ratio", "indicator", "null"]
-
-
-def narrowed(case, low, high):
-    case.tube["range"] = [low, high]
-    return case
 
 
 def point_of(done):
@@ -147,6 +142,12 @@ def test_only_a_strict_band_is_searched_to_its_depth(trial):
     deep = [each for each in point_of(done).covered if each.sensitivity_db < -95]
     assert (min(each.start_hz for each in deep), max(each.stop_hz for each in deep)) == approx((4e9, 4.01e9))
     assert (done.result.verdict, levels(done)) == ("fail", approx([-86], abs=0.7))
+
+
+def test_a_strict_bands_edge_leaves_no_sliver_unproven(trial):
+    case = case_of("twt", frequency="9.4 GHz", carrier={"noise": "-150 dBc/Hz"})
+    case.tube["limits"]["bands"] = [{"band": ["10.6 GHz", "10.7 GHz"], "limit": "-90 dB"}]
+    assert trial(narrowed(case, "10.5 GHz", "10.8 GHz")).result.verdict == "pass"
 
 
 @pytest.mark.parametrize(
