@@ -12,6 +12,7 @@ from .trace import Acquisition
 # A skirt is taken at its highest over so many bandwidths: noise needs several, and a held trace is smooth.
 SKIRT_CELLS, HELD_SKIRT_CELLS = 8.0, 1.5
 MIRROR_DB = 6.0  # ripple that moves both phase and gain makes unequal sidebands, but seldom by more
+RISEN_DB = 3.0  # over a skirt: such a point is no part of it
 WIDTH_DEPTH_DB = 10.0  # a line's extent is taken this far under its top, where noise allows
 PURE_WIDTH = 1.2  # a line is pure if it holds no more than this times the power that its top accounts for
 
@@ -55,12 +56,14 @@ def middle_of(acquisition: Acquisition, stretch: slice) -> int:
     return int(low) + 1 + round(float(np.average(np.arange(len(powers)), weights=powers**2)))
 
 
-def sideband_envelope_dbm(acquisition: Acquisition, centre: int, width_hz: float) -> Floats:
-    """A wide signal's sidebands are as wide and as ragged, so each point counts at the highest near it."""
-    aside = math.ceil(width_hz / acquisition.bin_hz)
-    own = abs(np.arange(len(acquisition.levels_dbm)) - centre) < 1.5 * aside
-    envelope_dbm = running_max(np.where(own, -np.inf, acquisition.levels_dbm), 2 * aside, 2 * aside)
-    return np.where(own, acquisition.levels_dbm, envelope_dbm)
+def sideband_envelope_dbm(acquisition: Acquisition, width_hz: float) -> Floats:
+    """A wide signal's sidebands are as wide and as ragged, so each point counts at the highest near it.
+
+    The trace's noise must take in the signal's own skirts.
+    """
+    aside = math.ceil(2 * width_hz / acquisition.bin_hz)
+    risen_dbm = np.where(acquisition.excess_noise_db > RISEN_DB, acquisition.levels_dbm, -np.inf)
+    return np.maximum(running_max(risen_dbm, aside, aside), acquisition.levels_dbm)
 
 
 def is_mirrored(

@@ -27,6 +27,10 @@ class Product:
     shift_hz: float  # from that multiple of the fundamental
     name: str
 
+    @property
+    def is_fundamental(self) -> bool:
+        return self.order == 1 and not self.shift_hz
+
     def at_hz(self, fundamental_hz: float) -> float:
         return self.order * fundamental_hz + self.shift_hz
 

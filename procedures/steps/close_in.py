@@ -16,7 +16,7 @@ from procedures.planning import timing
 from procedures.planning.close_in import first_rbw_hz, next_rbw_hz
 from procedures.planning.segments import Segment
 
-from .rung import covered_reach_hz, state_covers, take_rung
+from .rung import Rung, covered_reach_hz, state_covers, take_rung
 from .rung_lines import examine_rung, log_hump
 
 CARRIER_DB = -45.0  # a wide carrier reads no lower than this in the first trace
@@ -24,6 +24,13 @@ TRIES, PAUSE_S = 4, 0.5  # a tube that has stopped is waited for this long
 SHRINKS = 0.75  # a narrower trace that leaves more of the covered stretch has met the line's own width
 WIDE_REACH = 3.0  # a wide line covers so many of its widths in any bandwidth
 LONGEST_S = 120.0  # of one held trace
+
+
+def _place_carrier(bench: Bench, rung: Rung) -> None:
+    """A close look places the carrier, and so its harmonics, better than a reading in a wide bandwidth."""
+    seen = rung.acquisition.point(rung.centre)
+    if not seen.setting.route.receiver.by_hand:
+        bench.carrier.saw(replace(seen, error_hz=seen.error_hz + rung.width_hz / 2))
 
 
 def _ladder(
@@ -50,6 +57,8 @@ def _ladder(
             if attempt == TRIES - 1 and product.order == 1:
                 raise carrier_lost(plan.inputs.fundamental_hz)
             bench.wait(PAUSE_S)
+        if top is not None and product.is_fundamental and repeats == 1:
+            _place_carrier(bench, rung)
         parent, covered_hz = top is not None, covered_reach_hz(log, rung)
         narrower_hz = next_rbw_hz(plan.inputs, setting, rbw_hz, covered_hz)
         cost_s = repeats * timing.sweep_time_s(setting, 2 * covered_hz, narrower_hz or rbw_hz, None)

@@ -149,12 +149,10 @@ def follow_up(
         log.not_seen_again(replace(seen, width_hz=extent[1] - extent[0]), real=True)
 
 
-def _is_whole_by_hand(bench: Bench, log: PlanLog, lines: Sequence[Response]) -> bool:
+def is_whole_by_hand(bench: Bench, log: PlanLog, line: Response) -> bool:
     """A person does not report a line's shape. But a wide one stands higher in a wider bandwidth."""
-    if len(lines) > 1:
-        return False  # they lie within the error of the dial, and may be its pieces
-    wide = widest_by_hand(bench, log.plan, replace(lines[0], room_hz=_room_hz(bench, log, lines[0])))
-    return not wide.found or wide.line_dbm < lines[0].line_dbm + SAME_LINE_DB + 3 * wide.scatter_db
+    wide = widest_by_hand(bench, log.plan, line)
+    return not wide.found or wide.line_dbm < line.line_dbm + SAME_LINE_DB + 3 * wide.scatter_db
 
 
 def _examine(
@@ -175,7 +173,10 @@ def _examine(
         SearchHit(line, log.level_db(line), bandpass is None or bandpass.tracking) for line in lines or ()
     ]
     steady = log.explains(acquisition, top, bench.carrier.drift_per_s, hits)
-    if lines and steady and (not route.receiver.by_hand or _is_whole_by_hand(bench, log, lines)):
+    if lines and steady and route.receiver.by_hand:  # several within the dial's error are pieces of one
+        line = replace(lines[0], room_hz=_room_hz(bench, log, lines[0]))
+        steady = len(lines) == 1 and is_whole_by_hand(bench, log, line)
+    if lines and steady:
         log.hits += hits
     elif lines is None or lines or levels.is_real(acquisition, top):
         follow_up(bench, log, seen, acquisition.window(found), over_db)

@@ -185,7 +185,7 @@ class _Look:
             close_db = -math.inf
             for piece in pieces(self.setting, window, rbw_hz, self.pulse, timing.WATCH_PERIOD_S):
                 close, own, _ = self.sweep(piece, rbw_hz, self.pulses, SCREEN_DWELL)
-                over = close.levels_dbm > own.candidate_dbm
+                over = close.levels_dbm > own.noise_dbm
                 close_db = max(close_db, float((close.levels_dbm - own.full_dbm)[over].max(initial=-np.inf)))
                 self.screen(close, own)
             top = acquisition.top(slice(*np.searchsorted(acquisition.frequencies_hz, window).tolist()))

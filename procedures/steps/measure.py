@@ -131,6 +131,16 @@ def _less_lobes(response: Response, seen: SearchHit) -> Response:
     return replace(response, level_dbm=response.level_dbm + 10 * math.log10(1 - share), scatter_db=scatter_db)
 
 
+def _is_another(found: SearchResult, like: Response, response: Response) -> bool:
+    """Whether a reading on a port that showed no such candidate is of a neighbour that the port did show."""
+    apart_hz, level_db = abs(response.frequency_hz - like.frequency_hz), found.log.level_db(response)
+    return response.found and any(
+        abs(hit.response.frequency_hz - response.frequency_hz) < apart_hz / 2
+        and abs(hit.level_db - level_db) <= SAME_LINE_DB
+        for hit in found.log.on_port(response.setting.route.sampler_channel)
+    )
+
+
 def _find_again(
     bench: Bench, found: SearchResult, measured: Measured, setting: Setting, seen: SearchHit | None
 ) -> Response:
@@ -151,7 +161,7 @@ def _find_again(
         near_stronger = (
             response.found and like.room_hz < math.inf and log.level_db(response) > best.level_db + LOST_DB
         )
-        if among_lobes or near_stronger:
+        if among_lobes or near_stronger or _is_another(found, like, response):
             return _bound(found, like, setting, min(log.level_db(response), best.level_db - lobes.HIDES_DB))
     elif (
         due

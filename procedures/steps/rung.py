@@ -1,7 +1,7 @@
 """CW: one trace of the search close about a signal, and what that signal covers in it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +17,10 @@ from procedures.control.reading import line_response, tune_for
 from procedures.metrology import detection as det
 from procedures.planning.segments import Segment
 
-from .confirm import product_window
+from .confirm import is_whole_by_hand, product_window
 
 OVER_PARENT_DB = 3.0  # a spur this much stronger than the signal over it would be read in its place
+PIECES_DB = 30.0  # a peak this near in level to a signal is a spur, or a piece of it
 RAISED_DB = 3.0  # a floor this much over the receiver's own is the signal's noise
 
 
@@ -37,7 +38,7 @@ class Rung:
 
     @cached_property
     def sidebands_dbm(self) -> np.ndarray:
-        return lines.sideband_envelope_dbm(self.acquisition, self.centre, self.width_hz)
+        return lines.sideband_envelope_dbm(self.acquisition, self.width_hz)
 
     @property
     def spread_db(self) -> float:
@@ -47,6 +48,16 @@ class Rung:
     @property
     def offsets_hz(self) -> np.ndarray:
         return np.asarray(self.acquisition.frequencies_hz - self.acquisition.frequencies_hz[self.centre])
+
+
+def _width_by_hand_hz(bench: Bench, log: PlanLog, plain: Acquisition, top: int, known_hz: float) -> float:
+    """The dial may put a wide line's pieces on the next mark, so it is as wide as the dial's error."""
+    seen = plain.point(top)
+    dial_hz = plain.setting.route.receiver.frequency_error * seen.frequency_hz
+    near = abs(plain.frequencies_hz - seen.frequency_hz) <= dial_hz
+    pieces = plain.stretches_over(np.where(near, seen.level_dbm - PIECES_DB, np.inf))
+    wide = known_hz or (len(pieces) > 1 and not is_whole_by_hand(bench, log, replace(seen, error_hz=dial_hz)))
+    return max(known_hz, dial_hz) if wide else 0.0
 
 
 def take_rung(
@@ -70,8 +81,8 @@ def take_rung(
     if there and top == plain.top() and repeats == 1 and not setting.route.receiver.by_hand:
         width_hz = max(width_hz, lines.extent_of(plain, float(own.noise_dbm[top]))[1])
     width_hz *= width_hz > 2 * plain.rbw_hz
-    if width_hz and setting.route.receiver.by_hand:  # the dial may put its pieces on the next mark
-        width_hz = max(width_hz, setting.route.receiver.frequency_error * high_hz)
+    if there and setting.route.receiver.by_hand:
+        width_hz = _width_by_hand_hz(bench, log, plain, top, width_hz)
     log.widths_hz[product] = max(width_hz, log.widths_hz.get(product, 0.0))
     skirt_dbm = lines.skirt_dbm(plain, centre, width_hz)
     raised_db = np.maximum((skirt_dbm - plain.median_db - plain.noise_dbm) * bool(there), broad_db)

@@ -11,12 +11,14 @@ from procedures.analysis.search_log import SURPLUS_DB, Product, SearchHit
 from procedures.analysis.trace import Acquisition
 from procedures.control.bench import Bench
 from procedures.control.following import follow, read_like, wander_window
+from procedures.control.preselector import near_its_limit
 from procedures.control.reading import line_response, measuring_rbw_hz
 from procedures.metrology import detection as det
 from procedures.planning.close_in import first_rbw_hz
 from procedures.planning.segments import Segment
+from procedures.planning.sensitivity import BY_HAND_DB
 
-from .confirm import follow_up, product_window, stay_put
+from .confirm import follow_up, is_whole_by_hand, product_window, stay_put
 from .rung import Rung, take_rung
 
 PIECES_CELLS = 10  # the pieces of one wide line lie no further apart
@@ -80,12 +82,17 @@ def _log_harmonic(bench: Bench, log: PlanLog, rung: Rung, product: Product, tops
     at_hz, quick = rung.acquisition.frequencies_hz, rung.acquisition.trace.sweep.count == 1
     if rung.parent is None or log.under_wide_lines(rung.acquisition)[rung.parent]:
         return
-    if quick and not (rung.width_hz or log.carrier_width_hz):
+    seen = replace(rung.acquisition.point(rung.parent), frequency_hz=float(at_hz[rung.centre]))
+    wide = rung.width_hz or log.carrier_width_hz
+    if seen.setting.route.receiver.by_hand and near_its_limit(
+        log.plan, seen.frequency_hz, log.whole_db(seen) + BY_HAND_DB
+    ):
+        wide = wide or not is_whole_by_hand(bench, log, replace(seen, error_hz=rung.acquisition.span_hz / 4))
+    if quick and not wide:
         _log_line(bench, log, rung, product, rung.parent, tops)
         return
     if not (quick or _has_risen(log, rung, product)):
         return
-    seen = replace(rung.acquisition.point(rung.parent), frequency_hz=float(at_hz[rung.centre]))
     response = follow(bench, log.plan, seen, wander_window(bench, seen))
     response, found = response if response.found else seen, response.found
     low_hz, high_hz = product_window(bench, log, product, seen.setting)

@@ -72,7 +72,7 @@ def test_a_long_pulse_that_drifts_fast_is_read_on_its_top(trial):
 
 def test_a_carrier_that_wanders_further_than_its_lobe_is_wide_is_not_its_own_spur(trial):
     case = magnetron(width="10 us", wander="500 kHz", linewidth="100 kHz")
-    done = trial(narrowed(case, "9.39 GHz", "9.43 GHz"))
+    done = trial(narrowed(case, "9.4 GHz", "9.6 GHz"))
     assert (done.result.verdict, kinds(done)) == ("pass", [])
 
 
@@ -83,7 +83,9 @@ def test_a_mode_whose_frequency_differs_in_each_pulse_is_one_spur(trial):
 
 def test_ripple_on_a_long_pulse_is_modulation(trial):
     ripple = {"frequency": "500 kHz", "level": "-36 dB", "multiples": 2}
-    done = trial(narrowed(magnetron(width="100 us", ripple=ripple), "9.407 GHz", "9.413 GHz"))
+    case = magnetron(width="100 us", ripple=ripple)
+    case.tube["carrier_exclusion"] = "2.5 MHz"
+    done = trial(narrowed(case, "9.407 GHz", "9.413 GHz"))
     (modulation,) = done.result.points[0].modulation
     assert (done.result.verdict, kinds(done)) == ("pass", [])
     assert modulation.offsets_hz == approx([500e3, 1e6], rel=0.02)

@@ -39,7 +39,7 @@ def test_a_wide_line_that_overlaps_a_harmonic_is_read_apart_from_it(trial, metho
 @pytest.mark.parametrize("present", ["100 %", "30 %"])
 def test_a_wide_line_off_a_harmonics_place_does_not_get_its_limit(trial, present):
     case = case_of("module", spur("5999.8 MHz", -37, linewidth="600 kHz", present=present))
-    done = trial(narrowed(case, "5.9 GHz", "6.1 GHz"))
+    done = trial(narrowed(case, "2.9 GHz", "6.1 GHz"))
     assert (done.result.verdict, kinds(done)) == ("fail", ["parasitic"])
 
 

@@ -1,4 +1,4 @@
-"""The main lobes of spectra that are worked out here from the pulse in time, and owe the simulator nothing."""
+"""The main lobes of spectra that are worked out here from the pulse in time, without the simulator."""
 
 import numpy as np
 import pytest
@@ -34,10 +34,11 @@ def test_a_pulse_alone_has_one_main_lobe(edges_s, chirp_hz, pushing_hz):
     assert len(tops_mhz(amplitudes(*edges_s, chirp_hz, pushing_hz))) == 1
 
 
-@pytest.mark.parametrize("offset_mhz", [-25, -12, -8, 7, 9, 14, 17, 30])
-@pytest.mark.parametrize("chirp_hz", [0, 10e6])
-def test_a_spur_6_db_over_the_lobes_is_a_main_lobe(chirp_hz, offset_mhz):
-    carrier = amplitudes(50e-9, 120e-9, chirp_hz)
-    under = carrier[abs(OFFSETS_HZ - offset_mhz * 1e6) <= 1 / WIDTH_S].max()
-    own = np.interp(OFFSETS_HZ - offset_mhz * 1e6, OFFSETS_HZ, amplitudes(50e-9, 50e-9), left=0, right=0)
-    assert tops_mhz(np.hypot(carrier, 2 * under * own))[1:] == [offset_mhz]
+@pytest.mark.parametrize(("chirp_hz", "most_missed"), [(0, 0), (10e6, 1)])  # on a steep skirt, by a null
+def test_a_spur_6_db_over_the_lobes_is_a_main_lobe(chirp_hz, most_missed):
+    carrier, plain, missed = amplitudes(50e-9, 120e-9, chirp_hz), amplitudes(50e-9, 50e-9), []
+    for offset_mhz in (*range(-30, -6), *range(7, 31)):
+        under = carrier[abs(OFFSETS_HZ - offset_mhz * 1e6) <= 1 / WIDTH_S].max()
+        own = np.interp(OFFSETS_HZ - offset_mhz * 1e6, OFFSETS_HZ, plain, left=0, right=0)
+        missed += [offset_mhz] * (tops_mhz(np.hypot(carrier, 2 * under * own))[1:] != [offset_mhz])
+    assert len(missed) <= most_missed, missed
