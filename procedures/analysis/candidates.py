@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from procedures.metrology import detection as det
 from procedures.model import bands
@@ -54,6 +54,18 @@ class _Grouping:
     @staticmethod
     def on_product(hit: SearchHit) -> bool:
         return hit.beside is not None and hit.beside[1] == 0
+
+    def renamed(self, hit: SearchHit) -> SearchHit:
+        """A port that lacks a pulsed harmonic takes a mode beside it for that. One with both knows better."""
+        if not (self.pulsed and hit.beside):
+            return hit
+        moments = {each.response.at_s for each in self.log.hits if each.beside == hit.beside}
+        told_apart = any(
+            abs(each.response.frequency_hz - hit.response.frequency_hz) <= self.lobe_hz / 2
+            for each in self.log.hits
+            if not each.beside and each.response.at_s in moments - {hit.response.at_s}
+        )
+        return replace(hit, beside=None) if told_apart else hit
 
     def jitters(self, group: Sequence[SearchHit], hit: SearchHit) -> bool:
         """Whether they are the scattered tops of one oscillation, whose frequency differs in each pulse."""
@@ -124,7 +136,7 @@ def candidates_of(log: PlanLog, relative_drift: float, drift_per_s: float) -> tu
     grouping = _Grouping(log, relative_drift, drift_per_s)
     groups: list[list[SearchHit]] = []
     wandering: set[int] = set()
-    for hit in sorted(log.hits, key=lambda hit: -hit.level_db):
+    for hit in sorted(map(grouping.renamed, log.hits), key=lambda hit: -hit.level_db):
         distance, place = min(
             ((grouping.distance(each, hit), place) for place, each in enumerate(groups)),
             default=(math.inf, 0),

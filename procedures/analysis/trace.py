@@ -74,6 +74,16 @@ class Acquisition:
         """The same trace, with the noise expected in it raised by this much."""
         return replace(self, noise_dbm=self.noise_dbm + over_db)
 
+    def smoothed(self, width_hz: float) -> "Acquisition":
+        """Pulses: the same trace, with the mean of the pulses in so wide a stretch at each point."""
+        at_hz, levels_dbm = self.by_pulse()
+        count = max(round(width_hz / self.span_hz * len(at_hz)), 1) | 1
+        powers = np.convolve(
+            np.pad(10 ** (levels_dbm / 10), count // 2, "edge"), np.ones(count) / count, "valid"
+        )
+        trace = replace(self.trace, levels_dbm=np.interp(self.frequencies_hz, at_hz, 10 * np.log10(powers)))
+        return replace(self, trace=trace, noise_dbm=self.noise_dbm - 10 * math.log10(count))
+
     def stretches_over(self, threshold_dbm: Floats, bridge_hz: float = 0.0) -> list[slice]:
         """Each run of points over the threshold. A gap narrower than `bridge_hz` does not break it."""
         over = np.zeros(len(self.levels_dbm) + 2, dtype=bool)

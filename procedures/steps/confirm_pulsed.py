@@ -30,6 +30,7 @@ from .pulsed_signals import FINE_DWELL, PulsedSignals
 
 CLOSE_LOBES = 9.0  # a trace that takes in so many shows a top, its sides and its neighbours
 SCREEN_DWELL = 2  # pulses in each bandwidth at least, where that is wider than the measuring one
+MEAN_DWELL = 12  # and this many for their mean
 RETRIES = (48.0, 460.0)  # pulses in view, for a mode in a tenth and in a hundredth of them
 MAX_WIDENINGS = 3
 ALONE_HZ = 100e6  # the main lobe of a pulse of 10 ns ends here
@@ -117,7 +118,21 @@ class _Look:
             for top in tops
         ]
         self.signals.log_new(acquisition, tops, dwell)
+        if acquisition.nominal_rbw_hz == self.resolving_hz and not self.route.receiver.by_hand:
+            self.settle_doubts(acquisition, levels)
         return any(top.whole for top in tops)
+
+    def settle_doubts(self, acquisition: Acquisition, levels: Thresholds) -> None:
+        """A top that stands a little too low over the lobes may do so by noise, which a mean takes away."""
+        lobe_hz = lobes.lobe_width_hz(self.pulse.width_s, self.resolving_hz)
+        for top in (tops := self.signals.tops(acquisition, levels, doubtful=True)):
+            whole_db = top.level_db + 10 * math.log10(self.route.channels)
+            near_limit = whole_db > self.log.plan.depth.limit.at(top.frequency_hz) - lobes.OVER_DB
+            if near_limit and top.whole and top.width_hz < 2 * lobe_hz and self.signals.is_new(top, tops):
+                window = padded(top.needs_hz, lobe_hz, self.listens_hz)
+                slow, own, dwell = self.sweep(window, self.resolving_hz, 1.0, MEAN_DWELL)
+                mean = slow.smoothed(lobe_hz / 4)
+                self.signals.log_new(mean, self.signals.tops(mean, own), dwell)
 
     def look_harder(self, seen: Response, real: bool) -> None:
         """For what stood out of the noise once and is gone: only some pulses may have it."""

@@ -157,7 +157,8 @@ def _find_again(
     due = seen and (seen.response.setting.route is setting.route or not (seen.beside or log.inputs.silent))
     response = read_like(bench, log.plan, setting, like, seen.response.line_dbm if seen and due else None)
     if seen is None:
-        among_lobes = log.level_db(response) <= _covered_db(found, setting, like) + SAME_LINE_DB
+        covered_db = max(_covered_db(found, setting, each) for each in (like, response))
+        among_lobes = log.level_db(response) <= covered_db + SAME_LINE_DB
         near_stronger = (
             response.found and like.room_hz < math.inf and log.level_db(response) > best.level_db + LOST_DB
         )
@@ -218,10 +219,15 @@ def _read_port(
     all_channels_db = found.log.level_db(response) + 10 * math.log10(setting.route.channels)
     if not plan.inputs.silent and near_its_limit(plan, response.frequency_hz, all_channels_db):
         response = centred(bench, plan, response)
-    if response.found and has_room(bench, response) and may_be_receivers_own(found, option, response):
+    _, beside_hz = measured.candidate.hits[0].beside or (None, 0.0)
+    if (
+        response.found
+        and has_room(bench, response)
+        and may_be_receivers_own(found, option, response, beside_hz)
+    ):
         response, fell = free_of_receiver(bench, plan, response)
         measured.made_in_receiver |= fell
-    readable = response.found and response.room_hz and setting.route.receiver.abilities
+    readable = seen and response.found and response.room_hz and setting.route.receiver.abilities
     if readable and plan.inputs.tube.comparison == "pulse-power":
         measured.wide_gain_db = max(measured.wide_gain_db, _wide_gain_db(bench, plan, response))
     if null is not None:

@@ -27,8 +27,14 @@ ON_PRODUCT = 1e-3  # relative: wide enough for any drift between the signals tha
 SCATTER_SIGMAS = 2.5  # two readings of a steady line differ by more about once in 100
 
 
-def may_be_receivers_own(found: SearchResult, option: RouteOption, response: Response) -> bool:
-    """Does it lie on a product of strong signals that the mixer could make at about this level?"""
+def may_be_receivers_own(
+    found: SearchResult, option: RouteOption, response: Response, beside_hz: float
+) -> bool:
+    """Does it lie on a product of strong signals that the mixer could make at about this level?
+
+    `beside_hz` is its distance from the carrier or a harmonic, if one trace has told it from that.
+    """
+    within_hz = min(ON_PRODUCT * response.frequency_hz, abs(beside_hz) / 2 or math.inf)
     setting = response.setting
     if not setting.route.receiver.abilities:
         return False
@@ -52,7 +58,7 @@ def may_be_receivers_own(found: SearchResult, option: RouteOption, response: Res
                 continue
             for signs in itertools.product((1, -1), repeat=order):
                 product_hz = sum(sign * at_hz for sign, (at_hz, _) in zip(signs, signals, strict=True))
-                if abs(product_hz - response.frequency_hz) <= ON_PRODUCT * response.frequency_hz:
+                if abs(product_hz - response.frequency_hz) <= within_hz:
                     return True
     return False
 

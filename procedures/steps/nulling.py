@@ -67,8 +67,10 @@ class Null:
             if not again.found or abs(again.level_dbm - expected_dbm) > WRONG_STEP_DB:
                 if response.unsteady or again.unsteady or self._is_ambient(response):
                     return response, abs(response.level_dbm - self.target_dbm)
-                if setting == response.setting:  # nothing has moved, so the first sighting was noise
-                    return again, 0.0
+                back = read_like(bench, plan, response.setting, response, response.line_dbm)
+                if not back.found or back.unsteady or abs(back.line_dbm - response.line_dbm) > WRONG_STEP_DB:
+                    # It is the signal that has changed, and not the attenuator.
+                    return (back if back.found and back.unsteady else response), 0.0
                 message = say(
                     "With {attenuator} at {setting} the response is {found}, where {expected} was due.",
                     attenuator=route.attenuator.name,

@@ -172,8 +172,8 @@ class PulsedSignals:
                 SearchHit(response, top.level_db, width_hz=top.width_hz, lobes_db=top.lobes_db, beside=beside)
             )
 
-    def tops(self, acquisition: Acquisition, levels: Thresholds) -> list[Top]:
-        """The trace's main lobes. What its lobes cover goes to the log."""
+    def tops(self, acquisition: Acquisition, levels: Thresholds, doubtful: bool = False) -> list[Top]:
+        """The trace's main lobes, and the `doubtful` ones if so told. What its lobes cover goes to the log."""
         at_hz, levels_dbm = acquisition.by_pulse()
         full_dbm, least_dbm = (
             np.interp(at_hz, acquisition.frequencies_hz, each)
@@ -183,7 +183,7 @@ class PulsedSignals:
         if not (levels_db > least_db).any():
             return []
         width_s, rbw_hz = self.pulse.width_s, acquisition.rbw_hz
-        screening = (
+        screening = doubtful or (
             acquisition.nominal_rbw_hz > self.fine_hz
             and len(at_hz) * rbw_hz > FINE_DWELL * acquisition.span_hz
         )

@@ -83,9 +83,7 @@ def test_a_mode_whose_frequency_differs_in_each_pulse_is_one_spur(trial):
 
 def test_ripple_on_a_long_pulse_is_modulation(trial):
     ripple = {"frequency": "500 kHz", "level": "-36 dB", "multiples": 2}
-    case = magnetron(width="100 us", ripple=ripple)
-    case.tube["carrier_exclusion"] = "2.5 MHz"
-    done = trial(narrowed(case, "9.407 GHz", "9.413 GHz"))
+    done = trial(narrowed(magnetron(width="100 us", ripple=ripple), "9.408 GHz", "9.515 GHz"))
     (modulation,) = done.result.points[0].modulation
     assert (done.result.verdict, kinds(done)) == ("pass", [])
     assert modulation.offsets_hz == approx([500e3, 1e6], rel=0.02)

@@ -34,11 +34,12 @@ def test_a_pulse_alone_has_one_main_lobe(edges_s, chirp_hz, pushing_hz):
     assert len(tops_mhz(amplitudes(*edges_s, chirp_hz, pushing_hz))) == 1
 
 
-@pytest.mark.parametrize(("chirp_hz", "most_missed"), [(0, 0), (10e6, 1)])  # on a steep skirt, by a null
-def test_a_spur_6_db_over_the_lobes_is_a_main_lobe(chirp_hz, most_missed):
+# In the null at 13 MHz, such a spur is no higher than the lobes two further in, and passes for one of them.
+@pytest.mark.parametrize(("chirp_hz", "hidden_mhz"), [(0, []), (10e6, [13, 14])])
+def test_a_spur_6_db_over_the_next_lobes_is_a_main_lobe(chirp_hz, hidden_mhz):
     carrier, plain, missed = amplitudes(50e-9, 120e-9, chirp_hz), amplitudes(50e-9, 50e-9), []
     for offset_mhz in (*range(-30, -6), *range(7, 31)):
         under = carrier[abs(OFFSETS_HZ - offset_mhz * 1e6) <= 1 / WIDTH_S].max()
         own = np.interp(OFFSETS_HZ - offset_mhz * 1e6, OFFSETS_HZ, plain, left=0, right=0)
         missed += [offset_mhz] * (tops_mhz(np.hypot(carrier, 2 * under * own))[1:] != [offset_mhz])
-    assert len(missed) <= most_missed, missed
+    assert set(missed) <= set(hidden_mhz)
