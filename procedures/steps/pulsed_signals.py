@@ -173,7 +173,7 @@ class PulsedSignals:
             )
 
     def tops(self, acquisition: Acquisition, levels: Thresholds, doubtful: bool = False) -> list[Top]:
-        """The trace's main lobes, and the `doubtful` ones if so told. What its lobes cover goes to the log."""
+        """The trace's main lobes, with the `doubtful` ones if so told. What lobes cover goes to the log."""
         at_hz, levels_dbm = acquisition.by_pulse()
         full_dbm, least_dbm = (
             np.interp(at_hz, acquisition.frequencies_hz, each)
