@@ -161,7 +161,7 @@ def score(draw: Draw, trial: Trial) -> Score:
         unstated = [match for match in over if not match.stated]
         total.offend("false pass" if unstated else "stated pass", (unstated or over)[0])
     if all(match.level_db <= match.limit_db - INSIDE_DB for match in matches):
-        total.counts["good"] = 1
+        total.counts.update({"good": 1, "good, held": result.verdict == "pass"})
         if result.verdict == "fail":
             total.offend("good failed", _reason(result))
         if not draw.spoiled:

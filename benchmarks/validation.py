@@ -82,6 +82,7 @@ FIGURES = (
     ),
     Figure("Tubes 6 dB inside their limits", "good"),
     Figure("  failed", "good failed", most=0),
+    _share("  passed", "good"),
     _share("  passed, of those with no strong interference or dropout", "good, unspoiled", 0.98),
     _share("Found: CW, over the limit, there 10-50 % of the time", "intermittent", 0.99),
     _share("Found: modes in 1 % of the pulses at known_spurs", "rare mode", 0.99),

@@ -175,7 +175,11 @@ def _examine(
     steady = log.explains(acquisition, top, bench.carrier.drift_per_s, hits)
     if lines and steady and route.receiver.by_hand:  # several within the dial's error are pieces of one
         line = replace(lines[0], room_hz=_room_hz(bench, log, lines[0]))
-        steady = len(lines) == 1 and is_whole_by_hand(bench, log, line)
+        checked = any(
+            abs(each.frequency_hz - line.frequency_hz) <= line.error_hz and not each.unsteady
+            for each in (hit.response for hit in log.hits)
+        )
+        steady = len(lines) == 1 and (checked or is_whole_by_hand(bench, log, line))
     if lines and steady:
         log.hits += hits
     elif lines is None or lines or levels.is_real(acquisition, top):

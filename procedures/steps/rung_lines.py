@@ -84,9 +84,8 @@ def _log_harmonic(bench: Bench, log: PlanLog, rung: Rung, product: Product, tops
         return
     seen = replace(rung.acquisition.point(rung.parent), frequency_hz=float(at_hz[rung.centre]))
     wide = rung.width_hz or log.carrier_width_hz
-    if seen.setting.route.receiver.by_hand and near_its_limit(
-        log.plan, seen.frequency_hz, log.whole_db(seen) + BY_HAND_DB
-    ):
+    may_decide = near_its_limit(log.plan, seen.frequency_hz, log.whole_db(seen) + BY_HAND_DB)
+    if may_decide and seen.setting.route.receiver.by_hand:
         wide = wide or not is_whole_by_hand(bench, log, replace(seen, error_hz=rung.acquisition.span_hz / 4))
     if quick and not wide:
         _log_line(bench, log, rung, product, rung.parent, tops)

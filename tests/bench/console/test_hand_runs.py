@@ -35,8 +35,9 @@ def test_the_demo_passes_unasked_and_replays_from_the_answers(spurbench, tmp_pat
     assert [len(point["spurs"]) for point in result["points"]] == [4, 4, 4]
     folder = tmp_path / result["run_id"]
     asked = [event for event in lines(folder / "traffic.jsonl") if event.get("operator") == "asked"]
-    # Two looks at every stretch, and one close about each harmonic.
-    assert sum(not event["question"] or event["question"][1] != "identity" for event in asked) <= 140
+    # Two looks at every stretch and one close about each harmonic; and for each parasitic spur, one in the
+    # widest bandwidth and one with the tube off.
+    assert sum(not event["question"] or event["question"][1] != "identity" for event in asked) <= 160
     assert replay(folder).same
 
 
