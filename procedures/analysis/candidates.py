@@ -70,7 +70,9 @@ class _Grouping:
     def jitters(self, group: Sequence[SearchHit], hit: SearchHit) -> bool:
         """Whether they are the scattered tops of one oscillation, whose frequency differs in each pulse."""
         ragged = [each for each in group if each.response.intermittent and not each.beside]
-        if not ragged or hit.beside:
+        limit = self.log.plan.depth.limit
+        stricter = limit.at(hit.response.frequency_hz) < limit.at(group[0].response.frequency_hz)
+        if not ragged or hit.beside or stricter:
             return False
         places_hz = [each.response.frequency_hz for each in ragged]
         reach_hz = max(places_hz) - min(places_hz)

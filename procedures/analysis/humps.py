@@ -15,7 +15,7 @@ BLOCK_CELLS = 25  # bandwidths in a block, whose median is then good to 1.3 dB a
 MOST_BLOCKS = 100  # on each side of a signal
 FEWEST_BLOCKS = 2  # in a row: noise alone does not make so many lopsided
 FOOT_DB = 17.0  # a Gaussian line has under 1 % of its power beyond where it has fallen so far
-SUM_SIGMA_DB = 0.8  # detectors differ by this much in how high they hold such a line
+HUMP_SIGMA_DB = 0.8  # detectors differ by this much in how high they hold such a line
 
 
 @dataclass(frozen=True)

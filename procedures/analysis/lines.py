@@ -35,9 +35,8 @@ def skirt_dbm(acquisition: Acquisition, centre: int, width_hz: float = 0.0) -> F
     cells = HELD_SKIRT_CELLS if acquisition.trace.sweep.count > 1 else SKIRT_CELLS
     inward = math.ceil(max(cells * acquisition.rbw_hz, width_hz / 2) / acquisition.bin_hz)
     levels_dbm = acquisition.levels_dbm.copy()
-    levels_dbm[centre] = levels_dbm[
-        max(centre - inward // 2, 0) : centre + inward // 2 + 1
-    ].max()  # not a dip
+    middle = slice(max(centre - inward // 2, 0), centre + inward // 2 + 1)
+    levels_dbm[centre] = levels_dbm[middle].max()  # a ragged line may have a dip right there
     below, above = (
         np.minimum.accumulate(running_max(side, inward, 0))
         for side in (levels_dbm[centre::-1], levels_dbm[centre:])

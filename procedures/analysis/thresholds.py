@@ -82,10 +82,8 @@ class Thresholds:
 
     def is_real(self, acquisition: Acquisition, index: int) -> bool:
         """Whether this point is too high for noise, or has too many like it close by."""
-        over_db, cell = (
-            acquisition.levels_dbm - self.noise_dbm,
-            max(acquisition.rbw_hz / acquisition.bin_hz, 1.0),
-        )
+        over_db = acquisition.levels_dbm - self.noise_dbm
+        cell = max(acquisition.rbw_hz / acquisition.bin_hz, 1.0)
         near_db = over_db[max(index - round(NEAR_CELLS * cell), 0) : index + round(NEAR_CELLS * cell) + 1]
         return bool(over_db[index] > SURELY_REAL_DB or np.sum(near_db > 0) > 2 * cell)
 

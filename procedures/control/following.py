@@ -55,8 +55,8 @@ def _sighting(acquisition: Acquisition, least_dbm: float) -> Response:
     if acquisition.span_hz >= 12 * acquisition.rbw_hz:  # the tube's noise may have raised the floor
         acquisition = acquisition.noisier(max(float(np.quantile(acquisition.excess_noise_db, 0.45)), 0.0))
     seen = line_response(acquisition, acquisition.top())
-    if not seen.found or acquisition.setting.route.receiver.by_hand:
-        return replace(seen, found=seen.found and seen.level_dbm >= least_dbm)
+    if not seen.found:
+        return seen
     at_hz, width_hz = extent_of(acquisition, float(noise_threshold_dbm(acquisition).mean()))
     if width_hz > acquisition.rbw_hz / 2:
         shown_hz = math.hypot(width_hz, acquisition.rbw_hz)
@@ -84,16 +84,13 @@ def _sample(
     bench: Bench, setting: Setting, window: Band, rbw_hz: float, least_dbm: float, sweeps: int, over_db: float
 ) -> tuple[Response, float]:
     """Sweep until the signal has been seen several times. Gives it, and the width of its line alone."""
-    by_hand = setting.route.receiver.by_hand
     looks: list[Response] = []
     lone_hz: list[float] = []
-    while len(looks) < (2 if by_hand else sweeps) and sum(each.found for each in looks) < (
-        1 if by_hand else SIGHTINGS
-    ):
+    while len(looks) < sweeps and sum(each.found for each in looks) < SIGHTINGS:
         acquisition = sweep(bench, setting, window, rbw_hz, None).noisier(over_db)
         looks = [each for each in looks if each.setting == acquisition.setting]
         look = _sighting(acquisition, least_dbm + setting.attenuator_db - acquisition.setting.attenuator_db)
-        if look.found and not by_hand and _is_lone_point(acquisition):
+        if look.found and _is_lone_point(acquisition):
             # A burst comes back at its own frequency, and a false sample does not.
             lone_hz.append(look.frequency_hz)
             if sum(abs(at_hz - look.frequency_hz) <= rbw_hz for at_hz in lone_hz) < SIGHTINGS // 2:
@@ -141,10 +138,9 @@ def _padded(window: Band, pad_hz: float, seen: Response) -> Band:
 
 def _highest_by_hand(bench: Bench, seen: Response, window: Band, rbw_hz: float, looks: int) -> Response:
     padded = _padded(window, CW_PAD_RBWS * rbw_hz, seen)
-    return max(
-        (_sample(bench, seen.setting, padded, rbw_hz, -math.inf, 1, 0.0)[0] for _ in range(looks)),
-        key=lambda each: (each.found, each.line_dbm),
-    )
+    screens = (sweep(bench, seen.setting, padded, rbw_hz, None) for _ in range(looks))
+    responses = (line_response(each, each.top()) for each in screens)
+    return max(responses, key=lambda each: (each.found, each.line_dbm))
 
 
 def widest_by_hand(bench: Bench, plan: Plan, seen: Response, looks: int = 1) -> Response:
@@ -162,9 +158,8 @@ def _by_hand(bench: Bench, plan: Plan, seen: Response, window: Band) -> Response
         return narrow
     # It rises in step with the bandwidth if it is wider than both, and half as much if the wider holds it.
     rising = (wide.line_dbm - narrow.line_dbm) / (10 * math.log10(wide.rbw_hz / rbw_hz))
-    outside_db = (
-        min(max(2 * rising - 1, 0.0), 1.0) * 10 * math.log10(max(det.WIDEST_LINE_HZ / wide.rbw_hz, 1.0))
-    )
+    most_db = 10 * math.log10(max(det.WIDEST_LINE_HZ / wide.rbw_hz, 1.0))
+    outside_db = min(max(2 * rising - 1, 0.0), 1.0) * most_db
     return replace(
         wide,
         level_dbm=wide.level_dbm + outside_db / 2,
@@ -306,7 +301,7 @@ def _read_unsteady(
     bench: Bench, plan: Plan, setting: Setting, like: Response, due_dbm: float | None
 ) -> Response:
     tune_for(bench, plan, setting, like.frequency_hz)
-    if setting.route.receiver.by_hand and like.width_hz:
+    if setting.route.receiver.by_hand:
         return follow(bench, plan, replace(like, setting=setting), drift_window(bench, like))
     loss_db = setting.attenuator_db + setting.route.loss_db(like.calibrated_hz)
     least_dbm = -math.inf if due_dbm is None else due_dbm - loss_db - UNDER_SEEN_DB

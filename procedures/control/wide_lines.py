@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from procedures.analysis import humps
-from procedures.analysis.humps import SUM_SIGMA_DB, Hump
+from procedures.analysis.humps import HUMP_SIGMA_DB, Hump
 from procedures.analysis.trace import Acquisition
 from procedures.metrology import detection as det
 from procedures.metrology.response import Response
@@ -16,7 +16,8 @@ from procedures.model import bands
 from .analyzer import held, sweep
 from .bench import Bench
 
-WIDEST_HZ = 20e6  # a wider hump is noise
+WIDEST_HZ = 25e6  # a wider hump is noise
+ROOM_SHARE = 0.9  # of the way to a stronger signal, a trace may go
 HALF_SPAN_WIDTHS = 3.0  # a trace then has the line's feet, and plain noise at its ends
 CELLS, BLOCKS = 20, 4  # bandwidths and blocks in a line's width: a sweep crosses it within a short burst
 STANDS_DB = 4.0  # over the floor, in its highest block
@@ -40,7 +41,7 @@ def _hump(acquisition: Acquisition, block_hz: float) -> Hump | None:
 
 def read_wide(bench: Bench, like: Response, least_dbm: float) -> Response | None:
     """The line of about this place and width, at its level when it is there. None if it shows no hump."""
-    half_hz = min(HALF_SPAN_WIDTHS * like.width_hz, like.room_hz * 0.9)
+    half_hz = min(HALF_SPAN_WIDTHS * like.width_hz, ROOM_SHARE * like.room_hz)
     rbw_hz = det.widest_rbw_hz(like.setting.route.receiver.analyzer.rbws_hz, like.width_hz / CELLS)
     found: list[Hump] = []
     whole: list[Hump] = []
@@ -61,7 +62,7 @@ def read_wide(bench: Bench, like: Response, least_dbm: float) -> Response | None
         frequency_hz=statistics.median(each.frequency_hz for each in whole),
         level_dbm=10 * math.log10(statistics.fmean(10 ** (each.level_dbm / 10) for each in whole)),
         error_hz=width_hz / 2,
-        scatter_db=SUM_SIGMA_DB,
+        scatter_db=HUMP_SIGMA_DB,
         width_hz=width_hz,
         intermittent=len(whole) < count / 2,
         room_hz=like.room_hz,
@@ -71,16 +72,17 @@ def read_wide(bench: Bench, like: Response, least_dbm: float) -> Response | None
 
 def find_wide(bench: Bench, seen: Response, least_dbm: float) -> Response | None:
     """Hold a trace about what a wide bandwidth showed, to learn its width, and read it if it is wide."""
-    setting, half_hz = seen.setting, min(HALF_SPAN_WIDTHS * WIDEST_HZ, seen.room_hz * 0.9)
-    rbw_hz = det.widest_rbw_hz(
-        setting.route.receiver.analyzer.rbws_hz, min(det.WIDEST_LINE_HZ / 3, seen.room_hz / 50)
-    )
-    window = bands.around(seen.frequency_hz, half_hz)
-    hump = _hump(held(bench, setting, window, rbw_hz, None, MAX_SWEEPS), 2 * rbw_hz)
-    if (
-        not hump
-        or hump.width_hz < det.WIDEST_LINE_HZ
-        or abs(hump.frequency_hz - seen.frequency_hz) > 2 * hump.width_hz
-    ):
+    setting, shape = seen.setting, seen.setting.route.shape("bandpass")
+    # Behind a band-pass filter, the tube's noise makes a hump as wide as the filter.
+    widest_hz = min(WIDEST_HZ, seen.room_hz / 2, shape.bandwidth_hz / 2 if shape else math.inf)
+    if widest_hz < det.WIDEST_LINE_HZ:
         return None
-    return read_wide(bench, replace(seen, frequency_hz=hump.frequency_hz, width_hz=hump.width_hz), least_dbm)
+    window = bands.around(seen.frequency_hz, min(HALF_SPAN_WIDTHS * widest_hz, ROOM_SHARE * seen.room_hz))
+    wanted_hz = min(det.WIDEST_LINE_HZ / 3, widest_hz / CELLS)
+    rbw_hz = det.widest_rbw_hz(setting.route.receiver.analyzer.rbws_hz, wanted_hz)
+    hump = _hump(held(bench, setting, window, rbw_hz, None, MAX_SWEEPS), 2 * rbw_hz)
+    if not (hump and det.WIDEST_LINE_HZ <= hump.width_hz <= widest_hz):
+        return None
+    like = replace(seen, frequency_hz=hump.frequency_hz, width_hz=hump.width_hz)
+    near = abs(hump.frequency_hz - seen.frequency_hz) <= 2 * hump.width_hz
+    return read_wide(bench, like, least_dbm) if near else None

@@ -119,7 +119,7 @@ def log_hump(bench: Bench, log: PlanLog, segment: Segment, product: Product, run
             frequency_hz=hump.frequency_hz,
             level_dbm=hump.level_dbm,
             error_hz=hump.width_hz / 2,
-            scatter_db=humps.SUM_SIGMA_DB,
+            scatter_db=humps.HUMP_SIGMA_DB,
             width_hz=hump.width_hz,
             room_hz=0.0,
             summed=True,
