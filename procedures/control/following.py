@@ -38,6 +38,7 @@ MAX_SWEEPS = 80  # a signal that is there a tenth of the time escapes so many on
 HOLDS_WIDTHS = 3.0  # a bandwidth of so many line widths reads a line 0.2 dB low
 CLEAR_DB = 22.0  # a bandwidth is widened only while the signal stands this far over the noise
 ROOM_RBWS = 8.0  # a stronger signal must be so many bandwidths away
+FLOOR_RBWS = 12  # a trace of so many shows the floor beside a line
 UNDER_SEEN_DB = 8.0  # a line that shakes is held this much higher, at most, than one sweep shows it
 WHOLE_DB = 3.0  # a sighting this much under the highest caught only the end of a burst
 SUM_SIGMA_DB = 0.3  # of a sum over the trace: the filter's noise bandwidth is known no better
@@ -52,7 +53,7 @@ LONG_DWELL, RARE_DWELL = 16, 300  # pulses in each bandwidth, for a mode in 10 %
 
 def _sighting(acquisition: Acquisition, least_dbm: float) -> Response:
     """The strongest line in a trace, with its width. Its power is summed if the filter cannot hold it."""
-    if acquisition.span_hz >= 12 * acquisition.rbw_hz:  # the tube's noise may have raised the floor
+    if acquisition.span_hz >= FLOOR_RBWS * acquisition.rbw_hz:  # the tube's noise may have raised the floor
         acquisition = acquisition.noisier(max(float(np.quantile(acquisition.excess_noise_db, 0.45)), 0.0))
     seen = line_response(acquisition, acquisition.top())
     if not seen.found:
@@ -264,6 +265,8 @@ def with_its_wander(bench: Bench, plan: Plan, response: Response) -> Response:
 
 def has_room(bench: Bench, response: Response) -> bool:
     """Whether the signal can be read again with no risk of reading a stronger neighbour in its place."""
+    if response.unsteady and response.room_hz < FLOOR_RBWS * response.rbw_hz:
+        return False  # the neighbour's noise would be taken for it
     low_hz, high_hz = drift_window(bench, response)
     return max((high_hz - low_hz) / 2 - response.error_hz, 0.0) < response.room_hz / 3
 

@@ -21,8 +21,8 @@ ROOM_SHARE = 0.9  # of the way to a stronger signal, a trace may go
 HALF_SPAN_WIDTHS = 3.0  # a trace then has the line's feet, and plain noise at its ends
 CELLS, BLOCKS = 20, 4  # bandwidths and blocks in a line's width: a sweep crosses it within a short burst
 STANDS_DB = 4.0  # over the floor, in its highest block
-SIGHTINGS, MAX_SWEEPS = 4, 80
-WHOLE_DB = 3.0  # a sighting this much under the highest caught only a part of a burst
+SIGHTINGS, MAX_SWEEPS = 8, 80
+WHOLE_DB = 3.0  # a sighting this much under most others caught only a part of a burst
 
 
 def _hump(acquisition: Acquisition, block_hz: float) -> Hump | None:
@@ -44,18 +44,16 @@ def read_wide(bench: Bench, like: Response, least_dbm: float) -> Response | None
     half_hz = min(HALF_SPAN_WIDTHS * like.width_hz, ROOM_SHARE * like.room_hz)
     rbw_hz = det.widest_rbw_hz(like.setting.route.receiver.analyzer.rbws_hz, like.width_hz / CELLS)
     found: list[Hump] = []
-    whole: list[Hump] = []
-    for count in range(1, MAX_SWEEPS + 1):
+    sweeps = 0
+    while len(found) < SIGHTINGS and sweeps < MAX_SWEEPS:
         acquisition = sweep(bench, like.setting, bands.around(like.frequency_hz, half_hz), rbw_hz, None)
-        hump = _hump(acquisition, like.width_hz / BLOCKS)
+        hump, sweeps = _hump(acquisition, like.width_hz / BLOCKS), sweeps + 1
         if hump and hump.whole and hump.width_hz > like.width_hz / 3 and hump.level_dbm >= least_dbm:
             found.append(hump)
-            top_dbm = max(each.level_dbm for each in found)
-            whole = [each for each in found if each.level_dbm > top_dbm - WHOLE_DB]
-        if len(whole) >= SIGHTINGS * (1 + (len(whole) < count)):
-            break
-    if len(whole) < 2:
+    if len(found) < 2:
         return None
+    usual_dbm = np.quantile([each.level_dbm for each in found], 0.75)
+    whole = [each for each in found if each.level_dbm > usual_dbm - WHOLE_DB]
     width_hz = statistics.median(each.width_hz for each in whole)
     return replace(
         acquisition.point(0),
@@ -64,7 +62,7 @@ def read_wide(bench: Bench, like: Response, least_dbm: float) -> Response | None
         error_hz=width_hz / 2,
         scatter_db=HUMP_SIGMA_DB,
         width_hz=width_hz,
-        intermittent=len(whole) < count / 2,
+        intermittent=len(found) < 0.7 * sweeps,
         room_hz=like.room_hz,
         summed=True,
     )
