@@ -1,20 +1,27 @@
+import gc
 import json
 import os
+import sys
 
 import pytest
 
 from bench.cli.main import run_command
 from benchmarks.trial import run_trial
 
+# Where no bytecode is kept, each process that a test starts would compile the whole program again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled_once(pytestconfig):
-    """Where no bytecode is kept, each process that a test starts would compile the whole program again."""
-    with pytest.MonkeyPatch.context() as patch:
-        if os.environ.get("PYTHONDONTWRITEBYTECODE") and hasattr(pytestconfig, "cache"):
-            patch.delenv("PYTHONDONTWRITEBYTECODE")
-            patch.setenv("PYTHONPYCACHEPREFIX", str(pytestconfig.cache.mkdir("bytecode")))
-        yield
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and tests last to the end, so the garbage collector is spared going through them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(autouse=True)
