@@ -148,6 +148,11 @@ def _wide_carrier(draw: Draw) -> None:
         draw.carrier["wander"] = _hertz(draw.between(50e3, 1e6))
 
 
+def _fast_drift(draw: Draw) -> None:
+    """As while a tube warms up."""
+    draw.carrier["drift"] = _hertz(draw.side() * draw.between(1e6, 6e6))
+
+
 def _ripple(draw: Draw) -> None:
     frequency_hz = draw.rng.choice([300e3, draw.between(20e3, 400e3)])
     level, am = f"{draw.rng.uniform(-60, -42):.1f} dB", f"{draw.rng.choice([0, 0, 20, 100])} %"
@@ -228,6 +233,7 @@ TRAITS = {
     "rare mode": Trait(_rare_mode, PULSED, 2.5, of_spur=True),
     "image": Trait(_image, tuple(BENCHES), 0.5, of_spur=True),
     "wide carrier": Trait(_wide_carrier, (*OSCILLATORS, "magnetron")),
+    "fast drift": Trait(_fast_drift, (*OSCILLATORS, "magnetron")),
     "ripple": Trait(_ripple, CW, 1.5),
     "chirp": Trait(_chirp, PULSED, 1.5),
     "other pulse": Trait(_other_pulse, PULSED, 0.7),

@@ -19,6 +19,7 @@ from .watch import Watch
 
 OFFSET_HOLDS_WIDTHS = 10  # a filter's tuning offset is taken to hold over so many of its widths
 DRIFT_MARGIN = 2.0  # the carrier may go on faster than it did between two readings
+TREND_S = 2.0  # over a shorter time, the readings' own scatter would pass for a drift
 
 
 def _stretch(element: Element, frequency_hz: float) -> tuple[str, int]:
@@ -79,9 +80,11 @@ class Calibration:
 class CarrierTrack:
     """Where the carrier was last seen, and how fast it may move."""
 
-    def __init__(self, drift_per_s: float) -> None:
+    def __init__(self, tube: Tube) -> None:
+        self._first: Response | None = None
         self._last: Response | None = None
-        self._drift_per_s = drift_per_s
+        self._free_running, self._usual_per_s = not tube.drive, tube.drift_per_s
+        self._fastest_per_s = 0.0
         self._wander_hz = 0.0
 
     @property
@@ -90,9 +93,21 @@ class CarrierTrack:
         return self._last
 
     @property
+    def seen_per_s(self) -> float:
+        """The relative drift that its readings show: at its fastest, or an oscillator's since the first.
+
+        A wide line's errors hide its drift from one reading to the next.
+        """
+        first, last = self._first, self._last
+        if not (self._free_running and first and last and last.at_s - first.at_s > TREND_S):
+            return self._fastest_per_s
+        trend_per_s = abs(last.frequency_hz / first.frequency_hz - 1) / (last.at_s - first.at_s)
+        return max(self._fastest_per_s, trend_per_s)
+
+    @property
     def drift_per_s(self) -> float:
         """The relative drift to allow for: the tube's own figure, or more if it was seen to move faster."""
-        return self._drift_per_s
+        return max(self._usual_per_s, DRIFT_MARGIN * self.seen_per_s)
 
     @property
     def wander_hz(self) -> float:
@@ -101,7 +116,7 @@ class CarrierTrack:
 
     def drifts(self, drift_per_s: float) -> None:
         """Note that it was seen to move at this relative rate."""
-        self._drift_per_s = max(self._drift_per_s, DRIFT_MARGIN * drift_per_s)
+        self._fastest_per_s = max(self._fastest_per_s, drift_per_s)
 
     def wanders(self, wander_hz: float) -> None:
         """Note that it may be this far from wherever it is seen."""
@@ -110,14 +125,14 @@ class CarrierTrack:
     def saw(self, seen: Response) -> None:
         """Note a new reading of the carrier."""
         seen = replace(seen, error_hz=max(seen.error_hz, self._wander_hz))
-        last, self._last = self._last, seen
+        last, self._last, self._first = self._last, seen, self._first or seen
         if last and seen.at_s > last.at_s:
             moved_hz = abs(seen.frequency_hz - last.frequency_hz) - seen.error_hz - last.error_hz
             self.drifts(moved_hz / seen.frequency_hz / (seen.at_s - last.at_s))
 
     def reset(self) -> None:
-        """Forget where it was, because the tube is about to be retuned. Its rate of drift is kept."""
-        self._last = None
+        """Forget where it was, because the tube is about to be retuned. Its fastest drift is kept."""
+        self._first = self._last = None
 
 
 class Bench:
@@ -141,7 +156,7 @@ class Bench:
         self.protection = Protection(tube, layout)
         self.path = RfPath(layout, self.protection, instruments)
         self.calibration = Calibration()
-        self.carrier = CarrierTrack(tube.drift_per_s)
+        self.carrier = CarrierTrack(tube)
         self.watch = Watch(clock, listener, self.path)
         self.progress = ProgressTracker(clock, listener, expected_s)
 

@@ -211,11 +211,12 @@ def _spur(work: _Assessment, measured: Measured) -> Spur | None:
         region=bands.region_of(tube.line, measured.candidate.hits[0].response.calibrated_hz),
         notes=measured.notes,
     )
-    named = not product and any(
+    named = any(
         (own := each.candidate.hits[0].beside) and own[0].name == spur.order and not own[1]
         for each in work.kept
     )
-    if spur.kind == "harmonic" and (offset_hz or named):  # it was seen beside the harmonic itself
+    # It was seen beside the harmonic itself. But a wide line alone may be that, drifted further than was due.
+    if spur.kind == "harmonic" and (named or (offset_hz and (tube.drive or not best.width_hz))):
         spur = work.spurs.as_parasitic(spur)
     wide = best.width_hz > (work.log.plan.measuring_rbw_hz or 0.0) and not best.setting.route.receiver.by_hand
     spur = replace(spur, width_hz=round(best.width_hz, -3) if wide else None, intermittent=best.intermittent)

@@ -67,6 +67,7 @@ def take_rung(
     setting = segment.option.setting
     low_hz, high_hz = product_window(bench, log, product, setting)
     tune_for(bench, log.plan, setting, (low_hz + high_hz) / 2)
+    started_s = bench.clock.now()
     plain = held(bench, setting, (low_hz - half_hz, high_hz + half_hz), segment.rbw_hz, None, repeats)
     pad_hz = plain.rbw_hz + plain.bin_hz
     near = slice(*np.searchsorted(plain.frequencies_hz, (low_hz - pad_hz, high_hz + pad_hz)).tolist())
@@ -84,6 +85,9 @@ def take_rung(
     if there and setting.route.receiver.by_hand:
         width_hz = _width_by_hand_hz(bench, log, plain, top, width_hz)
     log.widths_hz[product] = max(width_hz, log.widths_hz.get(product, 0.0))
+    smeared_hz = bench.carrier.seen_per_s * high_hz * (bench.clock.now() - started_s)
+    if there and repeats > 1 and smeared_hz > 2 * plain.rbw_hz:  # it has drifted while the trace was held
+        width_hz += smeared_hz
     skirt_dbm = lines.skirt_dbm(plain, centre, width_hz)
     raised_db = np.maximum((skirt_dbm - plain.median_db - plain.noise_dbm) * bool(there), broad_db)
     acquisition = plain.noisier(raised_db)

@@ -77,6 +77,11 @@ def _log_line(bench: Bench, log: PlanLog, rung: Rung, product: Product, top: int
     log.hits.append(SearchHit(line, log.level_db(line), measured, beside=(product, offset_hz)))
 
 
+def _is_placed(log: PlanLog) -> bool:
+    """Whether a harmonic is sure to be where it is due. An oscillator's may have drifted further."""
+    return bool(log.inputs.tube.drive)
+
+
 def _log_harmonic(bench: Bench, log: PlanLog, rung: Rung, product: Product, tops: list[int]) -> None:
     """Read the line in a harmonic's place. A wide one whose middle lies elsewhere is another spur."""
     at_hz, quick = rung.acquisition.frequencies_hz, rung.acquisition.trace.sweep.count == 1
@@ -96,7 +101,7 @@ def _log_harmonic(bench: Bench, log: PlanLog, rung: Rung, product: Product, tops
     response, found = response if response.found else seen, response.found
     low_hz, high_hz = product_window(bench, log, product, seen.setting)
     off_hz = response.frequency_hz - min(max(response.frequency_hz, low_hz), high_hz)
-    apart = abs(off_hz) > max(det.OFF_CENTRE * response.width_hz, det.CLOSEST_HZ)
+    apart = _is_placed(log) and abs(off_hz) > max(det.OFF_CENTRE * response.width_hz, det.CLOSEST_HZ)
     log.hits.append(SearchHit(response, log.level_db(response), found, beside=(product, off_hz * apart)))
 
 
@@ -104,7 +109,8 @@ def log_hump(bench: Bench, log: PlanLog, segment: Segment, product: Product, run
     """Log a wide line that overlaps the signal, and so would pass for its skirt."""
     for widening in range(HUMP_WIDENINGS + 1):
         plain = rung.acquisition.noisier(rung.raised_db.min() - rung.raised_db)
-        centre = min(max(rung.centre, rung.expected.start), rung.expected.stop - 1)
+        nearest = min(max(rung.centre, rung.expected.start), rung.expected.stop - 1)
+        centre = nearest if _is_placed(log) else rung.centre
         hump = humps.lopsided(plain, centre, product.order * log.carrier_width_hz)
         if hump is None or hump.whole or widening == HUMP_WIDENINGS:
             break

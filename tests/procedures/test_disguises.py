@@ -5,6 +5,7 @@ from pytest import approx
 from rich.console import Console
 
 from bench.cli.views.summary import show_result
+from benchmarks import variants
 from drivers.analyzers.base import AnalyzerDriver
 from procedures import power_ratio
 from tests.procedures.cases import case_of, rejected, said, spur
@@ -58,6 +59,21 @@ def test_a_good_driven_tube_whose_carrier_wanders_passes(trial, seed):
         ("parasitic", approx(-68, abs=1)),
         ("harmonic", approx(-38, abs=1)),
     ]
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        {"drift": "-5 MHz"},
+        {"drift": "-2 MHz", "linewidth": "100 kHz", "wander": "300 kHz"},
+        {"drift": "-2 MHz", "linewidth": "30 kHz", "ripple": {"frequency": "500 kHz", "level": "-50 dB"}},
+    ],
+)
+def test_a_good_oscillator_that_drifts_fast_passes(trial, traits):
+    case = variants.as_oscillator(case_of("module", spur(2, -38), spur(3, -45), frequency="2.4 GHz"))
+    case.scenario["carrier"].update(traits)
+    result = trial(case).result
+    assert (result.verdict, [each.order for each in result.spurs]) == ("pass", ["2·f0", "3·f0"])
 
 
 def test_a_residual_response_on_a_combination_frequency_is_not_the_tubes(trial):
