@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from drivers.roles import Clock
 from procedures.metrology.ambient import Ambient
 from procedures.metrology.response import Response
@@ -81,8 +83,7 @@ class CarrierTrack:
     """Where the carrier was last seen, and how fast it may move."""
 
     def __init__(self, tube: Tube) -> None:
-        self._first: Response | None = None
-        self._last: Response | None = None
+        self._seen: list[Response] = []
         self._free_running, self._usual_per_s = not tube.drive, tube.drift_per_s
         self._fastest_per_s = 0.0
         self._wander_hz = 0.0
@@ -90,7 +91,12 @@ class CarrierTrack:
     @property
     def last(self) -> Response | None:
         """None until it has been seen at this operating point."""
-        return self._last
+        return self._seen[-1] if self._seen else None
+
+    def was_at_hz(self, at_s: float) -> float:
+        """Where it was at this time, going by the readings before and after."""
+        times_s, places_hz = [each.at_s for each in self._seen], [each.frequency_hz for each in self._seen]
+        return float(np.interp(at_s, times_s, places_hz))
 
     @property
     def seen_per_s(self) -> float:
@@ -98,7 +104,7 @@ class CarrierTrack:
 
         A wide line's errors hide its drift from one reading to the next.
         """
-        first, last = self._first, self._last
+        first, last = self._seen[0] if self._seen else None, self.last
         if not (self._free_running and first and last and last.at_s - first.at_s > TREND_S):
             return self._fastest_per_s
         trend_per_s = abs(last.frequency_hz / first.frequency_hz - 1) / (last.at_s - first.at_s)
@@ -125,14 +131,15 @@ class CarrierTrack:
     def saw(self, seen: Response) -> None:
         """Note a new reading of the carrier."""
         seen = replace(seen, error_hz=max(seen.error_hz, self._wander_hz))
-        last, self._last, self._first = self._last, seen, self._first or seen
+        last = self.last
+        self._seen.append(seen)
         if last and seen.at_s > last.at_s:
             moved_hz = abs(seen.frequency_hz - last.frequency_hz) - seen.error_hz - last.error_hz
             self.drifts(moved_hz / seen.frequency_hz / (seen.at_s - last.at_s))
 
     def reset(self) -> None:
         """Forget where it was, because the tube is about to be retuned. Its fastest drift is kept."""
-        self._first = self._last = None
+        self._seen.clear()
 
 
 class Bench:

@@ -19,7 +19,8 @@ from procedures.planning.segments import Segment
 from .rung import Rung, covered_reach_hz, state_covers, take_rung
 from .rung_lines import examine_rung, log_hump
 
-CARRIER_DB = -45.0  # a wide carrier reads no lower than this in the first trace
+# The least that the first trace shows of the carrier: whole, and if it is wide or shared between channels.
+CARRIER_DB, PART_OF_CARRIER_DB = -10.0, -45.0
 TRIES, PAUSE_S = 4, 0.5  # a tube that has stopped is waited for this long
 SHRINKS = 0.75  # a narrower trace that leaves more of the covered stretch has met the line's own width
 WIDE_REACH = 3.0  # a wide line covers so many of its widths in any bandwidth
@@ -31,6 +32,18 @@ def _place_carrier(bench: Bench, rung: Rung) -> None:
     seen = rung.acquisition.point(rung.centre)
     if not seen.setting.route.receiver.by_hand:
         bench.carrier.saw(replace(seen, error_hz=seen.error_hz + rung.width_hz / 2))
+
+
+def _shows_carrier(log: PlanLog, rung: Rung) -> bool:
+    """False if the tube has stopped, or if a switch has stuck on the route with the notch."""
+    if rung.parent is None:
+        return False
+    seen = rung.acquisition.point(rung.parent)
+    route = seen.setting.route
+    whole = not (rung.width_hz or log.carrier_width_hz or route.sampler_channel or route.receiver.by_hand)
+    return log.level_db(seen) > (
+        CARRIER_DB if whole and len(log.inputs.carriers_hz) == 1 else PART_OF_CARRIER_DB
+    )
 
 
 def _ladder(
@@ -45,13 +58,10 @@ def _ladder(
         for attempt in range(TRIES):
             rung = take_rung(bench, log, replace(segment, rbw_hz=rbw_hz), product, half_hz, repeats, parent)
             top = rung.parent
-            level_db = (
-                -math.inf if top is None else rung.acquisition.levels_dbm[top] - rung.levels.full_dbm[top]
-            )
             if (
-                level_db > CARRIER_DB
+                _shows_carrier(log, rung)
                 if first and product.order == 1
-                else (top is not None or first or not parent)
+                else top is not None or first or not parent
             ):
                 break
             if attempt == TRIES - 1 and product.order == 1:

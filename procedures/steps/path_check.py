@@ -80,8 +80,8 @@ def _check_notch(bench: Bench, fundamental: Fundamental, option: RouteOption) ->
     return None
 
 
-def _can_check(fundamental: Fundamental, setting: Setting) -> bool:
-    """False too where the carrier has just been read on this route, with no null set since."""
+def _can_check(bench: Bench, fundamental: Fundamental, setting: Setting) -> bool:
+    """False too where the carrier has just been read on this route, with no null set and no move since."""
     route, read_on = setting.route, fundamental.carrier.setting
     receiver = route.receiver
     if (
@@ -92,7 +92,8 @@ def _can_check(fundamental: Fundamental, setting: Setting) -> bool:
         return False
     if route.filter:
         return route.shape("notch") is not None
-    just_read = route is read_on.route and fundamental.plan.inputs.method != "null"
+    stayed = bench.path.setting is not None and bench.path.setting.route is route
+    just_read = route is read_on.route and stayed and fundamental.plan.inputs.method != "null"
     return not just_read and math.isfinite(_unfiltered_dbm(fundamental, setting))
 
 
@@ -118,7 +119,7 @@ def _judge(
 
 def _check(bench: Bench, fundamental: Fundamental, option: RouteOption) -> Response | Abort | None:
     setting = option.setting
-    if not _can_check(fundamental, setting):
+    if not _can_check(bench, fundamental, setting):
         return None
     if setting.route.filter:
         return _check_notch(bench, fundamental, option)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from procedures.analysis.candidates import Candidate, candidates_of
 from procedures.analysis.plan_log import PlanLog
+from procedures.analysis.search_log import SearchHit
 from procedures.control.bench import Bench
 from procedures.control.run import Run
 from procedures.metrology import detection as det
@@ -26,6 +27,7 @@ from .scan import scan_with_analyzer
 
 MIN_WANDER = 1e-5  # an oscillator's spurs need not keep in step with its carrier
 DRIVEN_WINDOW = 1e-4  # relative, about a driven tube's harmonic: several times what two references differ by
+NEARER = 3.0  # a line so many times nearer to where a harmonic was due is that harmonic
 DRIFT_MARGIN = 1.5  # the carrier may have been further off during the search than at its end
 
 
@@ -121,6 +123,25 @@ def search_planned(
         _close_in(bench, log, plan, connected, carriers=True)
 
 
+def _name_harmonics(bench: Bench, log: PlanLog) -> None:
+    """The strongest line in a drifting harmonic's path is taken for it, until the carrier's path is known."""
+
+    def off_hz(hit: SearchHit) -> float:
+        assert hit.beside
+        return hit.response.frequency_hz - hit.beside[0].at_hz(bench.carrier.was_at_hz(hit.response.at_s))
+
+    for place, hit in enumerate(log.hits):
+        if not hit.beside or hit.beside[1] or log.inputs.tube.pulse:
+            continue
+        product, port = hit.beside[0], hit.response.setting.route.sampler_channel
+        beside = (each for each in log.on_port(port) if each.beside and each.beside[0] == product)
+        nearest = min(beside, key=lambda each: abs(off_hz(each)))
+        doubt_hz = product.order * (bench.carrier.wander_hz + log.carrier_width_hz) + hit.response.error_hz
+        if nearest.beside != hit.beside and abs(off_hz(hit)) > NEARER * (abs(off_hz(nearest)) + doubt_hz):
+            log.hits[log.hits.index(nearest)] = replace(nearest, beside=hit.beside)
+            log.hits[place] = replace(hit, beside=(product, off_hz(hit)))
+
+
 def _follow_drift(run: Run, fundamental: Fundamental, log: PlanLog) -> float:
     """See where an oscillator's carrier has gone, and give the relative drift to allow its spurs."""
     plan, bench = fundamental.plan, run.bench
@@ -138,6 +159,7 @@ def _follow_drift(run: Run, fundamental: Fundamental, log: PlanLog) -> float:
         )
         _close_in(bench, log, moved, {each.route.cabling for each in moved.segments}, carriers=False)
         now = read_again(run, fundamental)
+    _name_harmonics(bench, log)
     drift_hz = abs(now.frequency_hz - fundamental.frequency_hz)
     return max((DRIFT_MARGIN * drift_hz + now.error_hz) / now.frequency_hz, MIN_WANDER)
 

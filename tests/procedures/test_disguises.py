@@ -76,6 +76,27 @@ def test_a_good_oscillator_that_drifts_fast_passes(trial, traits):
     assert (result.verdict, [each.order for each in result.spurs]) == ("pass", ["2·f0", "3·f0"])
 
 
+def test_a_fixed_spur_in_a_drifting_harmonics_path_does_not_take_its_name(trial):
+    case = variants.as_oscillator(
+        case_of("module", spur(2, -64), spur("4799.2 MHz", -34), frequency="2.4 GHz")
+    )
+    case.scenario["carrier"] = {"drift": "-3 MHz"}
+    result = trial(case).result
+    assert result.verdict == "fail"
+    assert {each.kind: each.level_db for each in result.spurs} == approx(
+        {"harmonic": -64, "parasitic": -34}, abs=1.5
+    )
+
+
+@pytest.mark.parametrize("at", [5, 7, 9])
+def test_a_switch_that_sticks_on_the_notch_hides_no_spur_by_the_carrier(trial, at):
+    fault = {"kind": "stuck_switch", "instrument": "SW", "silent": True, "after_tube_on": True, "times": 0}
+    case = case_of(
+        "module", spur("2410 MHz", -52, present="30 %"), frequency="2.4 GHz", faults=[{**fault, "at": at}]
+    )
+    assert trial(case).result.verdict in ("fail", "aborted")
+
+
 def test_a_residual_response_on_a_combination_frequency_is_not_the_tubes(trial):
     done = trial(case_of("module", residuals=[{"frequency": "8 GHz", "level": "-60 dBm"}]))
     assert (done.result.verdict, list(done.result.spurs)) == ("pass", [])
