@@ -147,9 +147,7 @@ def _find_again(
     """Read the candidate on this setting. `seen` is what the search saw on this port."""
     log, best, like = found.log, measured.candidate.hits[0], _like(measured, seen)
     like = _where_now(bench, like, best)
-    # A pulse that may fail the tube is looked for even so: it may be a harmonic that has drifted on.
-    decides = log.inputs.tube.pulse and like.room_hz and log.may_be_over(best.response)
-    if not (decides or has_room(bench, like)):
+    if not (like.room_hz if log.inputs.tube.pulse else has_room(bench, like)):
         if seen:
             return replace(seen.response, room_hz=like.room_hz)
         unseen_db = log.plan.depth.sensitivity.at(like.frequency_hz) - 2 * SURPLUS_DB

@@ -46,15 +46,22 @@ class PulsedSignals:
     def hits(self) -> list[SearchHit]:
         return self.log.on_port(self.route.sampler_channel)
 
+    def _place_hz(self, product: Product) -> float:
+        return sum(product_window(self.bench, self.log, product, self.setting)) / 2
+
     def known(self) -> list[Top]:
-        """The carriers, and all that has been seen on this port."""
-        own = (each for each in self.log.products if each.order == 1)
-        carriers_hz = [sum(product_window(self.bench, self.log, each, self.setting)) / 2 for each in own]
-        carriers = [
+        """The carriers, and all that has been seen on this port, where they are by now."""
+        carriers_hz = [self._place_hz(each) for each in self.log.products if each.order == 1]
+        tops = [
             Top(0, each_hz, 0.0, self.log.carrier_width_hz)
             for each_hz in carriers_hz or self.log.inputs.carriers_hz
         ]
-        return [*carriers, *map(_as_top, self.hits)]
+        last = self.bench.carrier.last
+        for hit in self.hits:
+            tops.append(_as_top(hit))
+            if hit.beside and last and last.at_s > hit.response.at_s:  # it has moved with the carrier
+                tops[-1] = replace(tops[-1], frequency_hz=self._place_hz(hit.beside[0]))
+        return tops
 
     def _is_product(self, product: Product, top: Top, tops: Sequence[Top]) -> bool:
         low_hz, high_hz = product_window(self.bench, self.log, product, self.setting)
