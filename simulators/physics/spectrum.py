@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ PREAMP_NOISE_DB = -12.0
 UNALIGNED_SIGMA_DB = 0.3
 SPOILS_ALIGNMENT_MW = linear(-50.0)
 UNDER_THE_LOBES = linear(-15.0)  # a sideband this far under its pulse's own side lobes changes nothing
+KEPT_GRIDS = 4  # a trace's points, and the sidebands in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class _Look:
     edges: Grid
     phase: float  # of the tube's first pulse
     quietest_mw: float = 0.0
+    spreads: dict[tuple[int, Grid], Floats] = field(default_factory=dict)
 
 
 class Receiver:
@@ -73,6 +76,8 @@ class Receiver:
         self._rng = stream(world.setup.seed, "analyzer", self._name)
         self._chance = stream(world.setup.seed, "signals", self._name)
         self._residuals = [each for each in world.setup.residuals if each.instrument in ("", self._name)]
+        # A sweep is often repeated, and then meets the same losses.
+        self._grid = lru_cache(KEPT_GRIDS)(lambda frequencies: Grid(np.frombuffer(frequencies)))
 
     def align(self) -> bool:
         line = self._world.line()
@@ -93,7 +98,7 @@ class Receiver:
         total_mw = float(input_mw.sum())
 
         showing = Showing(scan, world.time.now_s if begun_s is None else begun_s, self._chance)
-        look = _Look(showing, line, arrivals, Grid(scan.edges_hz), self._rng.random())
+        look = _Look(showing, line, arrivals, self._grid(scan.edges_hz.tobytes()), self._rng.random())
         noise_mw = self._density_mw_hz(look) * (NOISE_BANDWIDTH * scan.rbw_hz) + total_mw * FAR_OUT_FLOOR
         look = replace(look, quietest_mw=float(noise_mw.min()) * noise.NEGLIGIBLE)
 
@@ -136,7 +141,7 @@ class Receiver:
         if look.arrivals and world.noise.is_in(line):
             shares = look.showing.noise_shares(world.tube.carrier)
             for arrival in look.arrivals:
-                spread, port = self._spread(arrival, look.edges), arrival.wire.port
+                spread, port = self._spread(look, arrival, look.edges), arrival.wire.port
                 coupled_mw = line.powers_mw * world.path.shares(port, line)
                 in_line = world.noise.density_mw_hz(line, coupled_mw, scan.edges_hz, scan.rbw_hz)
                 density_mw_hz += (spread[1:] + spread[:-1]) * (in_line * shares / 2)
@@ -156,7 +161,7 @@ class Receiver:
         own = [replace(tone, power_mw=tone.power_mw * kept)]
         if not seen.any():
             return own
-        grid, powers_mw = Grid(frequencies_hz[seen]), shares[seen] * tone.power_mw
+        grid, powers_mw = self._grid(frequencies_hz[seen].tobytes()), shares[seen] * tone.power_mw
         if tone.index is not None:
             feeds = self._feeds(look, tone.index, grid)
             powers_mw = shares[seen] * sum(power_mw * spread for power_mw, spread in feeds)
@@ -169,7 +174,7 @@ class Receiver:
         if look.line.ambient[index]:  # it enters behind the port
             return [(power_mw, path.onward(each, grid) * self._response(grid)) for each in look.arrivals]
         return [
-            (power_mw * float(path.shares(each.wire.port, look.line)[index]), self._spread(each, grid))
+            (power_mw * float(path.shares(each.wire.port, look.line)[index]), self._spread(look, each, grid))
             for each in look.arrivals
         ]
 
@@ -184,11 +189,11 @@ class Receiver:
             return response
         return response * gain_of(UNALIGNED_SIGMA_DB * losses.ripple(grid, self._name, "alignment"))
 
-    def _spread(self, arrival: Arrival, edges: Grid) -> Floats:
-        """From the line to the indication, at each edge of a trace point."""
-        return edges.remember(
-            id(arrival), lambda: self._world.path.transmission(arrival, edges) * self._response(edges)
-        )
+    def _spread(self, look: _Look, arrival: Arrival, grid: Grid) -> Floats:
+        """From the line to the indication, at these frequencies."""
+        if (key := (id(arrival), grid)) not in look.spreads:
+            look.spreads[key] = self._world.path.transmission(arrival, grid) * self._response(grid)
+        return look.spreads[key]
 
     def _products(
         self, scan: Scan, line: Line, input_mw: Floats, to_mixer: float, tracking: bool
