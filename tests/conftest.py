@@ -1,16 +1,21 @@
+import copy
 import gc
 import json
 import os
 import sys
+from dataclasses import replace
 
 import pytest
 
 from bench.cli.main import run_command
+from bench.readers.instruments.calibration import read_calibration
 from benchmarks.trial import run_trial
 
 # Where no bytecode is kept, each process that a test starts would compile the whole program again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+# Nothing here gains from numpy's threads, which spin for a while in every new process.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -22,6 +27,23 @@ def pytest_collection():
     finally:
         gc.freeze()
         gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def calibrations_read_once():
+    """Hundreds of benches have copies of the examples' calibrations. A changed byte makes another file."""
+    tables = {}
+
+    def read(path, options):
+        if path.stat().st_size > 2000 or not os.access(path, os.R_OK):
+            return read_calibration(path, options)
+        if (key := (path.name, path.read_bytes(), repr(options))) not in tables:
+            tables[key] = read_calibration(path, options)
+        return replace(copy.deepcopy(tables[key]), path=path)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bench.config.parts.read_calibration", read)
+        yield
 
 
 @pytest.fixture(autouse=True)

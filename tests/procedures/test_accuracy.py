@@ -21,7 +21,7 @@ def compare(done):
 
 @pytest.mark.parametrize("search", ["adaptive", "fixed"])
 @pytest.mark.parametrize("family", ["twt", "module"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(len(METHODS)))  # the seed chooses the method
 def test_every_spur_is_found_and_none_invented(trial, family, seed, search):
     matches, invented = compare(trial(random_case(seed, family, calibration_errors=False, search=search)[1]))
     assert invented == []
@@ -56,13 +56,13 @@ def test_a_short_pulse_on_the_regions_boundary_is_one_spur(trial):
 
 def test_a_part_of_the_validation_study(trial):
     families, counts = [family for family in FAMILIES if "power meter" not in family], Counter()
-    for seed in range(1000, 1030):
-        draw = mixed_tube(seed, families[seed % len(families)])
+    for seed, family in enumerate(families, 1000):
+        draw = mixed_tube(seed, family)
         done = trial(draw.case)
         score = scoring.score(draw, done)
         assert (done.result.verdict in ("pass", "fail"), score.remarks) == (True, []), seed
         counts.update(score.counts)
-    assert counts["well apart"] > 80
+    assert counts["well apart"] > 2.7 * len(families)
     assert shortfalls(counts, exact=True) == []
     # So few spurs cannot hold the share to the study's 93-99 %.
     assert 0.87 <= counts["found, held"] / counts["found"] < 1

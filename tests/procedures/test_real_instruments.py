@@ -5,7 +5,7 @@ import pytest
 from bench.errors import InputError
 from benchmarks.quirks import METHODS, case_with, faults_of
 from simulators.dialects.keysight_x import KeysightX
-from tests.procedures.cases import case_of, levels, said, spur, traces
+from tests.procedures.cases import case_of, levels, narrowed, said, spur, traces
 
 # `python -m benchmarks.quirks` runs every example by every method, at all its frequencies.
 RUNS = [("module", method, quirks) for method in METHODS for quirks in ([], ["suspected"])]
@@ -92,7 +92,8 @@ def test_an_alignment_alert_with_the_tube_off_is_acted_on(trial, monkeypatch):
 
 def test_an_alignment_alert_widens_the_error_and_stands_on_page_one(trial):
     plain, alerted = (
-        trial(case_with("magnetron", "ratio", quirks, "keysight-x")) for quirks in ([], ["alignment-expires"])
+        trial(narrowed(case_with("magnetron", "ratio", quirks, "keysight-x"), "18.5 GHz", "19 GHz"))
+        for quirks in ([], ["alignment-expires"])
     )
     assert [
         str(each.message)

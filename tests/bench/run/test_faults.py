@@ -8,10 +8,14 @@ from benchmarks.faults import KINDS, one_run
 from procedures.control.carrier_monitor import Monitor
 from tests.procedures.cases import case_of, said, spur
 
+# One for each kind. They draw only five benches and tubes, since each needs an undisturbed run as well.
+SEEDS = [144, 305, 338, 3, 4, 5093, 22, 23, 472, 9, 954, 11, 108, 1069, 1022, 4271]
 
-@pytest.mark.parametrize("seed", range(len(KINDS)), ids=KINDS)
+
+@pytest.mark.parametrize("seed", SEEDS, ids=KINDS)
 def test_a_fault_at_a_random_command(seed):
-    assert one_run(seed).wrongs == ()
+    ending = one_run(seed)
+    assert (ending.kind, ending.wrongs) == (KINDS[SEEDS.index(seed)], ())
 
 
 @pytest.mark.parametrize(

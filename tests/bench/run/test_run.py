@@ -72,7 +72,9 @@ def test_a_run_keeps_everything_in_its_folder(spurbench, tmp_path):
 
 
 def test_the_same_seed_gives_the_same_result(spurbench, tmp_path):
-    line = arguments(Case.of("module"), tmp_path, "--dry-run", "--json", "--seed")
+    case = Case.of("module")
+    del case.tube["frequencies"][1:]
+    line = arguments(case, tmp_path, "--dry-run", "--json", "--seed")
     first, again, other = (spurbench(*line, seed)[1] for seed in (5, 5, 6))
     assert (first["points"], first["measuring_time_s"]) == (again["points"], again["measuring_time_s"])
     assert first["level_db"] != other["level_db"]

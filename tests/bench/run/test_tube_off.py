@@ -22,16 +22,21 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 SHORT_SEARCHES = {"limits": {"other": "-60 dB"}, "frequencies": [f"2.8{digit} GHz" for digit in range(6)]}
 
 
-@pytest.fixture
-def bench(tmp_path, request):
+def long_search():
     """A search that the tube's noise makes last for over a minute, so that there is time to interrupt it."""
     case = Case.of("klystron")
     case.scenario["carrier"] = {"noise": "-135 dBc/Hz"}
     case.tube |= {"range": ["3.6 GHz", "4 GHz"], "limits": {"other": "-90 dB"}}
-    case.tube |= getattr(request, "param", {})
     for supply in case.tube["supplies"]:
         supply["warm_up"] = "1 s"
     case.bench["detection"] = {"longest_search": "10 h"}
+    return case
+
+
+@pytest.fixture
+def bench(tmp_path, request):
+    case = long_search()
+    case.tube |= getattr(request, "param", {})
     with served(case, tmp_path, speed=30) as bench:
         yield bench
         assert bench.state["damage"] == []
@@ -172,12 +177,9 @@ def test_a_tube_that_outgrows_its_budget_is_switched_off(trial, monkeypatch):
 
 @posix
 def test_the_guard_leaves_a_solenoid_on_under_an_anode_that_it_cannot_reach(tmp_path):
-    case = Case.of("klystron")
+    case = long_search()
     case.bench["instruments"]["anode"] = {"driver": "manual", "role": "supply"}
-    case.tube.update(
-        sensitivity="-108 dB", supplies=[{**each, "warm_up": "1 s"} for each in case.tube["supplies"]]
-    )
-    with served(case, tmp_path, speed=100) as bench:
+    with served(case, tmp_path, speed=30) as bench:
         run = bench.start_run()
         bench.wait_until_emitting()
         run.kill()

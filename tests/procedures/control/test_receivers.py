@@ -23,9 +23,10 @@ def test_two_analyzers_share_the_range_up_to_its_top(trial, method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_an_analyzer_with_601_points_and_a_short_screen(trial, method):
-    done = trial(
-        variants.with_hp_analyzer(case_of("module", spur(2, -15), spur("4.4 GHz", -70), method=method))
-    )
+    case = variants.with_hp_analyzer(case_of("module", spur(2, -15), spur("4.4 GHz", -70), method=method))
+    if method != "ratio":  # the search is the same by every method
+        case.tube["range"] = ["4 GHz", "6.2 GHz"]
+    done = trial(case)
     assert levels(done) == approx([-70, -15], abs=0.7)
 
 

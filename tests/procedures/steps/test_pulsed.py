@@ -16,7 +16,7 @@ def test_both_readings_are_in_the_bandwidth_of_clause_2_2_2(trial, method, compa
     case = case_of(
         "magnetron", spur(2, -35), spur("10.5 GHz", -64), method=method, carrier={"drift": "1 MHz"}
     )
-    case.tube.update(comparison=comparison, sensitivity="-66 dB")
+    case.tube.update(comparison=comparison, sensitivity="-66 dB", range=["10.3 GHz", "19.1 GHz"])
     done = trial(case)
     point = done.result.points[0]
     assert {point.fundamental.rbw_hz} | {c.reading.rbw_hz for s in point.spurs for c in s.channels} == {

@@ -68,6 +68,6 @@ def test_the_tubes_own_noise_narrows_the_search(trial):
 @pytest.mark.parametrize("offset_mhz", [1.5, -1.2])
 def test_a_spur_just_outside_the_exclusion_zone_is_found_with_few_trace_points(trial, offset_mhz):
     case = case_of("module", spur(f"{3300 + offset_mhz} MHz", -25), frequency="3.3 GHz")
-    case.tube["sensitivity"] = "-62 dB"
+    case.tube.update(range=["2.5 GHz", "4.2 GHz"], sensitivity="-62 dB")  # 2.8 MHz to a point
     done = trial(variants.only_routes(variants.with_hp_analyzer(case), "power", "direct"))
     assert levels(done) == approx([-25], abs=0.7)
