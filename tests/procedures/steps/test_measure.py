@@ -8,7 +8,7 @@ from pytest import approx
 
 from benchmarks import variants
 from drivers.analyzers.keysight_x import KeysightX
-from tests.procedures.cases import case_of, levels, rejected, said, spur
+from tests.procedures.cases import case_of, levels, narrowed, rejected, said, spur
 
 
 def through_no_filter(*spurs, **more):
@@ -58,7 +58,9 @@ def test_the_analyzers_own_intermodulation_is_not_a_spur(trial):
 
 
 def test_a_spur_seen_in_one_channel_is_measured_in_all(trial):
-    done = trial(case_of("twt", spur("23.4 GHz", -69, channels=[0.97, 0.03, 0])))
+    done = trial(
+        narrowed(case_of("twt", spur("23.4 GHz", -69, channels=[0.97, 0.03, 0])), "22 GHz", "25 GHz")
+    )
     first, faint, empty = done.result.spurs[0].channels
     assert (first.level_db, faint.level_db) == approx((-69.1, -84.2), abs=1.0)
     assert [channel.reading.upper_bound for channel in (first, faint, empty)] == [False, False, True]
@@ -67,7 +69,8 @@ def test_a_spur_seen_in_one_channel_is_measured_in_all(trial):
 
 @pytest.mark.parametrize("method", ["ratio", "null"])
 def test_a_line_close_beside_a_harmonic_is_a_parasitic(trial, method):
-    done = trial(case_of("twt", spur(2, -35), spur("19.60002 GHz", -45), method=method))
+    case = case_of("twt", spur(2, -35), spur("19.60002 GHz", -45), method=method)
+    done = trial(narrowed(case, "18 GHz", "21 GHz"))
     assert [(each.kind, each.limit_db) for each in done.result.spurs] == [
         ("harmonic", -30),
         ("parasitic", -60),

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from benchmarks import variants
-from tests.procedures.cases import case_of, levels, rejected, spur
+from tests.procedures.cases import case_of, levels, narrowed, rejected, spur
 
 
 def test_noise_peaks_are_measured_again_and_rejected(trial):
@@ -18,7 +18,8 @@ def test_noise_peaks_are_measured_again_and_rejected(trial):
 
 @pytest.mark.parametrize("method", ["ratio", "null"])
 def test_a_spur_shared_by_all_channels_is_found_at_the_sensitivity(trial, method):
-    done = trial(case_of("twt", spur("23.4 GHz", -70, channels=[1, 1, 1]), method=method))
+    case = case_of("twt", spur("23.4 GHz", -70, channels=[1, 1, 1]), method=method)
+    done = trial(narrowed(case, "22 GHz", "25 GHz"))
     assert [channel.level_db for channel in done.result.spurs[0].channels] == approx([-74.8] * 3, abs=0.6)
     assert levels(done) == approx([-70], abs=0.5)
 

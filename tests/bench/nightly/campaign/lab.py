@@ -21,6 +21,8 @@ SCENARIOS = {
     "bad": "spurs: [{frequency: 5.1 GHz, level: -45 dB}]",
     "trip": "faults: [{kind: supply_trip, instrument: anode, after_tube_on: yes}]",
     "live": "faults: [{kind: garbage, instrument: anode, after_tube_on: yes, times: 0}]",
+    # It leaves the tube on as well, and with no time-outs to wait for.
+    "cut-off": "faults: [{kind: refuse, instrument: anode, after_tube_on: yes, times: 0}]",
 }
 
 

@@ -126,7 +126,7 @@ def test_the_deadline_is_the_next_time_that_its_hour_comes(lab, monkeypatch, hou
 
 
 def test_a_tube_that_is_not_confirmed_off_stops_everything(lab):
-    lab.campaign(entry("1", "scenario: live.yaml"), entry("2"))
+    lab.campaign(entry("1", "scenario: cut-off.yaml"), entry("2"))
     status, document = lab.run("--dry-run")
     assert (status, verdicts(document), document["state"]) == (4, ["aborted", "skipped"], "held")
     assert "TUBE 1 IS NOT CONFIRMED OFF" in lab.latest(".html")

@@ -177,7 +177,7 @@ def test_a_timer_with_a_broken_file_leaves_a_summary_that_says_so(lab):
 
 
 def test_a_hold_stops_the_later_nights(lab):
-    lab.campaign(entry(more="scenario: live.yaml"), top=EACH_MINUTE)
+    lab.campaign(entry(more="scenario: cut-off.yaml"), top=EACH_MINUTE)
     for verdict in ("aborted", "skipped"):
         make_due(lab, True)
         status, document = lab.schedule("fire", "--dry-run")
