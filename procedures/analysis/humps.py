@@ -81,7 +81,8 @@ def lopsided(acquisition: Acquisition, centre: int, width_hz: float) -> Hump | N
     both = slice(middle - side, middle + side)
     at_hz, excess_db = at_hz[both], excess_db[both]
     beyond = abs(np.arange(2 * side) - side + 0.5) > inner
-    mirrored_db = running_max(np.where(beyond, excess_db, -np.inf)[::-1], inner, inner).clip(0.0)
+    # A ragged signal's middle is known only to within its width.
+    mirrored_db = running_max(excess_db[::-1], inner, inner).clip(0.0)
     over = beyond & (excess_db > mirrored_db + MIRROR_DB)
     over = np.convolve(over, np.ones(FEWEST_BLOCKS), "same") >= FEWEST_BLOCKS
     if not over.any():

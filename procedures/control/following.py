@@ -246,7 +246,7 @@ def with_its_wander(bench: Bench, plan: Plan, response: Response) -> Response:
     setting = response.setting
     tune_for(bench, plan, setting, response.frequency_hz)
     window = wander_window(bench, response)
-    rbw_hz = det.widest_rbw_hz(setting.route.receiver.analyzer.rbws_hz, response.rbw_hz * 1.1)
+    rbw_hz = _rbw_hz(plan, setting, response.rbw_hz * 1.1, math.inf, window[1] - window[0])
     each_s = (
         timing.sweep_time_s(setting, window[1] - window[0], rbw_hz, None)
         + setting.route.receiver.pace.repeat_s

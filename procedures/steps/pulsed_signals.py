@@ -25,6 +25,7 @@ from .confirm import product_window
 FINE_DWELL = 3  # pulses in each bandwidth at least, so that lobes are met near their tops
 CARRIER_DB = -15.0  # a top in the carrier's place that is this high is the carrier
 RIVAL_DB = 15.0  # of two tops in a harmonic's place that differ by no more, the nearer one is the harmonic
+JITTER_LOBES = 1.8  # two like tops that lie nearer have no null between them
 NARROWEST_HARMONIC = 0.5  # of the width of the carrier's spectrum, since it has n times the chirp
 CROWDED_DB = 11.0  # a plain pulse stands this far over its own lobes, so higher ones are another signal's
 STATED_SLACK_DB = 4.0  # by hand: how far real lobes may lie over those of the stated pulse
@@ -83,7 +84,11 @@ class PulsedSignals:
         rivals = (each for each in there if each.level_db >= there[0].level_db - RIVAL_DB)
         nearest = min(rivals, key=lambda each: abs(2 * each.frequency_hz - low_hz - high_hz))
         own = [] if any(nearest.level_db < each.level_db - LOST_DB for each in known) else [nearest]
-        return any(abs(top.frequency_hz - each.frequency_hz) <= wander_hz for each in (*own, *known))
+        if any(abs(top.frequency_hz - each.frequency_hz) <= wander_hz for each in (*own, *known)):
+            return True
+        # It has n times the carrier's jitter from pulse to pulse, which may break its main lobe in two.
+        beside = abs(top.frequency_hz - nearest.frequency_hz) * self.pulse.width_s < JITTER_LOBES
+        return bool(own and beside and abs(top.level_db - nearest.level_db) < lobes.HIDES_DB)
 
     def product_of(self, top: Top, tops: Sequence[Top]) -> Product | None:
         """The carrier or harmonic that one of a trace's tops is."""

@@ -110,8 +110,10 @@ def log_hump(bench: Bench, log: PlanLog, segment: Segment, product: Product, run
     for widening in range(HUMP_WIDENINGS + 1):
         plain = rung.acquisition.noisier(rung.raised_db.min() - rung.raised_db)
         nearest = min(max(rung.centre, rung.expected.start), rung.expected.stop - 1)
-        centre = nearest if _is_placed(log) else rung.centre
-        hump = humps.lopsided(plain, centre, product.order * log.carrier_width_hz)
+        if product.order > 1 and _is_placed(log):  # a wide line in its place need not be the harmonic
+            hump = humps.lopsided(plain, centre := nearest, product.order * log.carrier_width_hz)
+        else:
+            hump = humps.lopsided(plain, centre := rung.centre, rung.width_hz)
         if hump is None or hump.whole or widening == HUMP_WIDENINGS:
             break
         half_hz = 1.5 * plain.span_hz

@@ -25,6 +25,13 @@ def test_a_line_that_wanders_into_the_range_is_judged(trial, place, wander):
     assert (done.result.verdict, rejected(done, "out-of-range")) == ("fail", [])
 
 
+def test_an_analyzer_with_no_fft_watches_a_line_by_a_bands_edge_in_a_bandwidth_that_it_can_sweep(trial):
+    case = variants.with_hp_analyzer(case_of("module", spur("1660 MHz", -57)))
+    case.tube["limits"]["bands"] = [{"band": ["1661 MHz", "1700 MHz"], "limit": "-45 dB"}]
+    case.tube.update(range=["1.6 GHz", "1.7 GHz"], sensitivity="-85 dB")
+    assert trial(case).result.verdict == "fail"
+
+
 def test_a_steady_line_just_outside_the_range_is_not(trial):
     done = trial(case_of("module", spur("999.8 MHz", -50)))
     assert (done.result.verdict, len(rejected(done, "out-of-range"))) == ("pass", 1)

@@ -3,6 +3,8 @@
 import pytest
 from pytest import approx
 
+from benchmarks.scoring import compare
+from benchmarks.study_tubes import draw_tube
 from tests.procedures.cases import case_of, levels, narrowed, seeded, spur
 
 EVEN = {"channels": [1, 1, 1]}
@@ -74,6 +76,11 @@ def test_a_carrier_that_wanders_further_than_its_lobe_is_wide_is_not_its_own_spu
     case = magnetron(width="10 us", wander="500 kHz", linewidth="100 kHz")
     done = trial(narrowed(case, "9.4 GHz", "9.6 GHz"))
     assert (done.result.verdict, kinds(done)) == ("pass", [])
+
+
+def test_a_harmonic_whose_main_lobe_jitter_breaks_is_one_spur(trial):
+    matches, invented = compare(trial(draw_tube(40395).case))
+    assert (all(match.judged for match in matches), invented) == (True, [])
 
 
 def test_a_mode_whose_frequency_differs_in_each_pulse_is_one_spur(trial):

@@ -4,6 +4,8 @@ import pytest
 from pytest import approx
 
 from benchmarks import variants
+from benchmarks.scoring import compare
+from benchmarks.study_tubes import draw_tube
 from tests.procedures.cases import case_of, levels, narrowed, seeded, spur
 
 
@@ -46,6 +48,10 @@ def test_a_wide_line_off_a_harmonics_place_does_not_get_its_limit(trial, present
 def test_a_wide_line_right_in_a_harmonics_place_is_that_harmonic(trial):
     done = trial(narrowed(case_of("module", spur(2, -38, linewidth="300 kHz")), "5.9 GHz", "6.1 GHz"))
     assert (done.result.verdict, kinds(done), levels(done)) == ("pass", ["harmonic"], approx([-38], abs=1))
+
+
+def test_a_wide_carriers_own_flank_is_no_hump(trial):
+    assert compare(trial(draw_tube(40455).case))[1] == []
 
 
 @pytest.mark.parametrize("seed", [0, 1])
