@@ -272,7 +272,11 @@ def prove(
     ]
     stretches += _about_products(log, carrier) + _under_lobes(log, signals, drift)
     stretches += _beside_lines(log, signals, drift) + _at_carriers(log, carrier)
-    return proof.joined(stretches, log.plan.bands_hz), findings
+    # The range's ends are multiples of the carrier, and drift with it.
+    within = bands.merge(
+        (low_hz * (1 - drift), high_hz * (1 + drift)) for low_hz, high_hz in log.plan.bands_hz
+    )
+    return proof.joined(stretches, within), findings
 
 
 def modulation_of(log: PlanLog, fundamental_hz: float) -> tuple[Modulation, ...]:

@@ -75,3 +75,8 @@ def test_by_hand_the_pieces_of_a_wide_harmonic_are_no_spurs(trial):
     case.scenario["carrier"].update(linewidth="100 kHz", offset="-2.3 MHz")
     done = trial(narrowed(case, "17.9 GHz", "18.1 GHz"))
     assert (done.result.verdict, kinds(done)) == ("pass", ["harmonic"])
+
+
+def test_what_a_harmonic_hides_is_stated_though_it_drifts_beyond_the_ranges_end(trial):
+    matches, _ = compare(trial(draw_tube(40831).case))
+    assert [each.stated_by_place for each in matches if not each.judged] == [True]
