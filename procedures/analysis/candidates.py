@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from procedures.metrology import detection as det
 from procedures.model import bands
 
-from .lobes import lobe_width_hz
+from .lobes import PLAIN_BODY, lobe_width_hz
 from .plan_log import PlanLog
 from .search_log import SearchHit
 
@@ -55,17 +55,38 @@ class _Grouping:
     def on_product(hit: SearchHit) -> bool:
         return hit.beside is not None and hit.beside[1] == 0
 
+    def alike(self, one: SearchHit, other: SearchHit) -> bool:
+        return abs(one.response.frequency_hz - other.response.frequency_hz) <= self.lobe_hz / 2
+
+    def true_harmonic(self, hit: SearchHit) -> SearchHit | None:
+        """If the hit bears a pulsed harmonic's name wrongly: its namesake that is nearer to the place."""
+        if not hit.beside:
+            return None
+        product = hit.beside[0]
+        due_hz = product.at_hz(self.log.inputs.fundamental_hz)
+        namesakes = (each for each in self.log.hits if each.beside == hit.beside)
+        nearest = min(namesakes, key=lambda each: abs(each.response.frequency_hz - due_hz))
+        apart_hz = abs(hit.response.frequency_hz - nearest.response.frequency_hz)
+        spread_hz = product.order * max(self.log.carrier_width_hz - PLAIN_BODY * self.lobe_hz, 0.0)
+        return nearest if apart_hz > self.allowed_hz(nearest, hit) + spread_hz else None
+
     def renamed(self, hit: SearchHit) -> SearchHit:
-        """A port that lacks a pulsed harmonic takes a mode beside it for that. One with both knows better."""
-        if not (self.pulsed and hit.beside):
+        """A port that shows no pulsed harmonic takes a mode beside it for that. The others know better."""
+        if not self.pulsed:
             return hit
+        if not hit.beside:
+            port = hit.response.setting.route.sampler_channel
+            harmonics = filter(None, map(self.true_harmonic, self.log.on_port(port)))
+            return next(
+                (replace(hit, beside=each.beside) for each in harmonics if self.alike(each, hit)), hit
+            )
         moments = {each.response.at_s for each in self.log.hits if each.beside == hit.beside}
         told_apart = any(
-            abs(each.response.frequency_hz - hit.response.frequency_hz) <= self.lobe_hz / 2
+            self.alike(each, hit)
             for each in self.log.hits
             if not each.beside and each.response.at_s in moments - {hit.response.at_s}
         )
-        return replace(hit, beside=None) if told_apart else hit
+        return replace(hit, beside=None) if told_apart or self.true_harmonic(hit) else hit
 
     def jitters(self, group: Sequence[SearchHit], hit: SearchHit) -> bool:
         """Whether they are the scattered tops of one oscillation, whose frequency differs in each pulse."""
