@@ -111,7 +111,7 @@ class _Grouping:
             over_db, apart_hz = level_db - group[0].level_db, abs(other_hz - at_hz)
             if over_db > -ADDS_DB and apart_hz < APART_LOBES * self.lobe_hz:
                 return 0.0
-            room_hz = min(room_hz, apart_hz) if over_db > 0 else room_hz
+            room_hz = min(room_hz, apart_hz) if over_db > -ADDS_DB else room_hz
         return room_hz
 
     def distance(self, group: Sequence[SearchHit], hit: SearchHit) -> float:

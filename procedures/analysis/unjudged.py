@@ -13,7 +13,7 @@ from procedures.metrology import proof
 from procedures.model import bands
 from procedures.model.bands import Band
 from procedures.planning import gaps
-from procedures.planning.grid import unswept_hz
+from procedures.planning.grid import OVERSHOOT, unswept_hz
 from procedures.planning.sensitivity import CLEAR_DB
 from procedures.records import Finding, Mask, Modulation, Rejected, Spur, Unjudged
 
@@ -272,9 +272,10 @@ def prove(
     ]
     stretches += _about_products(log, carrier) + _under_lobes(log, signals, drift)
     stretches += _beside_lines(log, signals, drift) + _at_carriers(log, carrier)
-    # The range's ends are multiples of the carrier, and drift with it.
+    # The range's ends are multiples of the carrier, which drifts and is read with an error.
+    slack = drift + OVERSHOOT
     within = bands.merge(
-        (low_hz * (1 - drift), high_hz * (1 + drift)) for low_hz, high_hz in log.plan.bands_hz
+        (low_hz * (1 - slack), high_hz * (1 + slack)) for low_hz, high_hz in log.plan.bands_hz
     )
     return proof.joined(stretches, within), findings
 

@@ -95,6 +95,11 @@ def _nothing_there(work: _Assessment, measured: Measured) -> None:
         work.reject(measured, hit.level_db, "noise", say("Not there when measured again."))
 
 
+def _in_one_trace(one: Measured, other: Measured) -> bool:
+    moments = {hit.response.at_s for hit in one.candidate.hits}
+    return any(hit.response.at_s in moments for hit in other.candidate.hits)
+
+
 def _met_before(work: _Assessment, measured: Measured, best: Response) -> bool:
     """Whether it is a stronger spur that has moved, a piece of a wide one, or a side lobe of one that
     is short or misses pulses.
@@ -108,11 +113,11 @@ def _met_before(work: _Assessment, measured: Measured, best: Response) -> bool:
         # The few pulses that have a signal may all come off its top.
         lobe_hz = lobes.lobe_width_hz(pulse.width_s, best.rbw_hz) if pulse else 0.0
         own_hz = 1.3 * lobe_hz if pulse and (best.intermittent or other.best.intermittent) else 0.0
-        if apart_hz <= max(best.error_hz, own_hz) and not (
-            beside and hit.beside and beside != hit.beside and 0 in (beside[1], hit.beside[1])
-        ):
-            return True
         products = any(each and each[1] == 0 for each in (beside, hit.beside))
+        # A harmonic has the laxer limit, so what was seen beside it is never taken for it.
+        told_apart = (beside and hit.beside) or (pulse and _in_one_trace(measured, other))
+        if apart_hz <= max(best.error_hz, own_hz) and not (products and beside != hit.beside and told_apart):
+            return True
         moves = not pulse and not products and (best.width_hz or other.best.width_hz)
         if moves and apart_hz <= det.WANDER_HZ and other_db - level_db <= ALIKE_DB:
             return True

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from procedures.analysis.lines import running_max
-from procedures.analysis.plan_log import NOISE_AMPLITUDES, SAME_LINE_DB, PlanLog
+from procedures.analysis.plan_log import NOISE_AMPLITUDES, SAME_LINE_DB, PlanLog, Shortfall
 from procedures.analysis.search_log import Product, SearchHit
 from procedures.analysis.thresholds import Thresholds
 from procedures.analysis.trace import Acquisition
@@ -22,7 +22,9 @@ from procedures.control.reading import (
     noise_threshold_dbm,
     zoom_rbw_hz,
 )
+from procedures.control.wide_lines import WIDEST_HZ
 from procedures.metrology.response import Response
+from procedures.model import bands
 from procedures.model.bands import Band
 from procedures.model.layout import Setting
 from procedures.planning import timing
@@ -155,6 +157,28 @@ def is_whole_by_hand(bench: Bench, log: PlanLog, line: Response) -> bool:
     return not wide.found or wide.line_dbm < line.line_dbm + SAME_LINE_DB + 3 * wide.scatter_db
 
 
+def _is_noise_by_hand(bench: Bench, log: PlanLog, seen: Response) -> bool:
+    """A person names the tops of the tube's noise like any others. But noise goes on to both sides.
+
+    If so, what it could hide is logged.
+    """
+    seen = replace(seen, room_hz=_room_hz(bench, log, seen))
+    where, usable = bands.around(seen.frequency_hz, WIDEST_HZ), seen.setting.route.usable_hz
+    wide = widest_by_hand(bench, log.plan, seen)
+    for at_hz in (each for each in where if bands.holds(usable, each)):
+        aside = widest_by_hand(bench, log.plan, replace(seen, frequency_hz=at_hz))
+        if not (wide.found and aside.found and aside.line_dbm > wide.line_dbm - AGAIN_LOWER_DB):
+            return False
+    depth = log.plan.depth
+    short = Shortfall(
+        where, log.whole_db(seen), depth.sensitivity.lowest(where), depth.limit.lowest(where), True
+    )
+    log.shortfalls.append(short)
+    if log.whole_db(wide) > short.limit_db:
+        log.too_wide.append(replace(short, reached_db=log.whole_db(wide) + SAME_LINE_DB))
+    return True
+
+
 def _examine(
     bench: Bench, log: PlanLog, acquisition: Acquisition, found: slice, levels: Thresholds, over_db: float
 ) -> None:
@@ -169,9 +193,8 @@ def _examine(
     )
     # Behind a band-pass filter the level counts only once the filter is peaked.
     bandpass = route.shape("bandpass")
-    hits = [
-        SearchHit(line, log.level_db(line), bandpass is None or bandpass.tracking) for line in lines or ()
-    ]
+    peaked = bandpass is None or bandpass.tracking
+    hits = [SearchHit(line, log.level_db(line), peaked) for line in lines or ()]
     steady = log.explains(acquisition, top, bench.carrier.drift_per_s, hits)
     if lines and steady and route.receiver.by_hand:  # several within the dial's error are pieces of one
         line = replace(lines[0], room_hz=_room_hz(bench, log, lines[0]))
@@ -182,6 +205,8 @@ def _examine(
         steady = len(lines) == 1 and (checked or is_whole_by_hand(bench, log, line))
     if lines and steady:
         log.hits += hits
+    elif route.receiver.by_hand and peaked and _is_noise_by_hand(bench, log, seen):
+        return
     elif lines is None or lines or levels.is_real(acquisition, top):
         follow_up(bench, log, seen, acquisition.window(found), over_db)
     else:

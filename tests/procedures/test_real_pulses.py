@@ -78,8 +78,8 @@ def test_a_carrier_that_wanders_further_than_its_lobe_is_wide_is_not_its_own_spu
     assert (done.result.verdict, kinds(done)) == ("pass", [])
 
 
-@pytest.mark.parametrize("seed", [40522, 40828])
-def test_a_mode_that_outshines_a_harmonic_on_one_channel_does_not_take_its_name(trial, seed):
+@pytest.mark.parametrize("seed", [40522, 40828, 50562])
+def test_a_mode_that_rivals_a_harmonic_beside_it_is_not_taken_for_that(trial, seed):
     matches, invented = compare(trial(draw_tube(seed).case))
     assert (all(match.judged for match in matches), invented) == (True, [])
 

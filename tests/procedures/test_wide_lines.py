@@ -77,6 +77,14 @@ def test_by_hand_the_pieces_of_a_wide_harmonic_are_no_spurs(trial):
     assert (done.result.verdict, kinds(done)) == ("pass", ["harmonic"])
 
 
-def test_what_a_harmonic_hides_is_stated_though_it_drifts_beyond_the_ranges_end(trial):
-    matches, _ = compare(trial(draw_tube(40831).case))
+def test_by_hand_the_tops_of_the_tubes_noise_are_no_spurs_and_prevent_a_pass(trial):
+    case = narrowed(draw_tube(50259).case, "10.4 GHz", "10.5 GHz")
+    done = trial(case)
+    assert (done.result.verdict, kinds(done)) == ("inconclusive", [])
+    assert {each.cause for each in done.result.points[0].unjudged} == {"tube-noise"}
+
+
+@pytest.mark.parametrize("seed", [40831, 50164], ids=["drift", "dial"])
+def test_what_a_harmonic_hides_is_stated_though_it_lies_beyond_the_ranges_planned_end(trial, seed):
+    matches, _ = compare(trial(draw_tube(seed).case))
     assert [each.stated_by_place for each in matches if not each.judged] == [True]
