@@ -59,14 +59,18 @@ class _Grouping:
         return abs(one.response.frequency_hz - other.response.frequency_hz) <= self.lobe_hz / 2
 
     def true_harmonic(self, hit: SearchHit) -> SearchHit | None:
-        """If the hit bears a pulsed harmonic's name wrongly: its namesake that is nearer to the place."""
+        """If the hit bears a pulsed harmonic's name wrongly: its namesake that stays in the right place."""
         if not hit.beside:
             return None
         product = hit.beside[0]
         due_hz = product.at_hz(self.log.inputs.fundamental_hz)
-        namesakes = (each for each in self.log.hits if each.beside == hit.beside)
+        namesakes = [each for each in self.log.hits if each.beside == hit.beside]
         nearest = min(namesakes, key=lambda each: abs(each.response.frequency_hz - due_hz))
-        apart_hz = abs(hit.response.frequency_hz - nearest.response.frequency_hz)
+        at_hz, error_hz = nearest.response.frequency_hz, nearest.response.error_hz
+        agree = sum(abs(each.response.frequency_hz - at_hz) <= error_hz / 4 for each in namesakes)
+        if agree < 2 or abs(at_hz - due_hz) > error_hz:
+            return None  # the harmonic may wander
+        apart_hz = abs(hit.response.frequency_hz - at_hz)
         spread_hz = product.order * max(self.log.carrier_width_hz - PLAIN_BODY * self.lobe_hz, 0.0)
         return nearest if apart_hz > self.allowed_hz(nearest, hit) + spread_hz else None
 

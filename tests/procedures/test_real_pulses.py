@@ -84,8 +84,9 @@ def test_a_mode_that_rivals_a_harmonic_beside_it_is_not_taken_for_that(trial, se
     assert (all(match.judged for match in matches), invented) == (True, [])
 
 
-def test_a_harmonic_whose_main_lobe_jitter_breaks_is_one_spur(trial):
-    matches, invented = compare(trial(draw_tube(40395).case))
+@pytest.mark.parametrize("seed", [40395, 50663, 50835])
+def test_a_harmonic_that_jitters_or_wanders_is_one_spur(trial, seed):
+    matches, invented = compare(trial(draw_tube(seed).case))
     assert (all(match.judged for match in matches), invented) == (True, [])
 
 

@@ -81,7 +81,7 @@ def test_by_hand_the_tops_of_the_tubes_noise_are_no_spurs_and_prevent_a_pass(tri
     case = narrowed(draw_tube(50259).case, "10.4 GHz", "10.5 GHz")
     done = trial(case)
     assert (done.result.verdict, kinds(done)) == ("inconclusive", [])
-    assert {each.cause for each in done.result.points[0].unjudged} == {"tube-noise"}
+    assert "the tube's own noise" in " ".join(map(str, done.result.reasons))
 
 
 @pytest.mark.parametrize("seed", [40831, 50164], ids=["drift", "dial"])
