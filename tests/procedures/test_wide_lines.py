@@ -78,10 +78,11 @@ def test_by_hand_the_pieces_of_a_wide_harmonic_are_no_spurs(trial):
 
 
 def test_by_hand_the_tops_of_the_tubes_noise_are_no_spurs_and_prevent_a_pass(trial):
-    case = narrowed(draw_tube(50259).case, "10.4 GHz", "10.5 GHz")
-    done = trial(case)
-    assert (done.result.verdict, kinds(done)) == ("inconclusive", [])
-    assert "the tube's own noise" in " ".join(map(str, done.result.reasons))
+    draw = draw_tube(51001)
+    draw.carrier.update(noise="-120 dBc/Hz", noise_band=["9.4 GHz", "9.5 GHz"])
+    done = trial(draw.case)
+    assert (done.result.verdict, compare(done)[1]) == ("inconclusive", [])
+    assert "tube-noise" in {each.cause for each in done.result.points[0].unjudged}
 
 
 @pytest.mark.parametrize("seed", [40831, 50164], ids=["drift", "dial"])
