@@ -79,7 +79,7 @@ def test_by_hand_the_pieces_of_a_wide_harmonic_are_no_spurs(trial):
 
 def test_by_hand_the_tops_of_the_tubes_noise_are_no_spurs_and_prevent_a_pass(trial):
     draw = draw_tube(51001)
-    draw.carrier.update(noise="-120 dBc/Hz", noise_band=["9.4 GHz", "9.5 GHz"])
+    draw.carrier.update(noise="-124 dBc/Hz", noise_band=["9.0 GHz", "9.6 GHz"])
     done = trial(draw.case)
     assert (done.result.verdict, compare(done)[1]) == ("inconclusive", [])
     assert "tube-noise" in {each.cause for each in done.result.points[0].unjudged}
