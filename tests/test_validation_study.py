@@ -14,9 +14,9 @@ from procedures.records import Unjudged
 
 
 def test_every_trait_bench_and_place_is_drawn_and_half_have_traits():
-    labels = Counter(label for seed in range(300) for label in labels_of(draw_tube(seed)))
+    labels = Counter(label for seed in range(400) for label in labels_of(draw_tube(seed)))
     assert {*TRAITS, *BENCHES, *PLACES} <= set(labels)
-    assert (labels["no trait"], labels["good"] > 90) == (150, True)
+    assert (labels["no trait"], labels["good"] > 120) == (200, True)
     assert draw_tube(7).case == draw_tube(7).case
 
 

@@ -55,7 +55,7 @@ def test_a_short_pulse_on_the_regions_boundary_is_one_spur(trial):
 
 
 def test_a_part_of_the_validation_study(trial):
-    families, counts = [family for family in FAMILIES if "power meter" not in family], Counter()
+    families, counts = 2 * [family for family in FAMILIES if "power meter" not in family], Counter()
     for seed, family in enumerate(families, 1000):
         draw = mixed_tube(seed, family)
         done = trial(draw.case)
