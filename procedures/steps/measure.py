@@ -34,6 +34,7 @@ CLEAR_OF_NOISE_DB = 3.0  # over its held peaks: noise alone does not stand so hi
 WIDER = 4.0  # pulse power is read again in up to so many times the bandwidth
 WIDE_DWELL = 8
 COUNTS_DB = 10  # a channel this far under the strongest adds little to a spur
+CARRIER_DB = -15.0  # a reading in the carrier's place that is this high on one channel is the carrier
 
 
 @dataclass
@@ -141,6 +142,15 @@ def _is_another(found: SearchResult, like: Response, response: Response) -> bool
     )
 
 
+def _is_the_carrier(bench: Bench, found: SearchResult, seen: Response, response: Response) -> bool:
+    """Whether the allowance for drift has grown so wide that the reading of a line took in the carrier."""
+    last, at_hz = bench.carrier.last, response.frequency_hz
+    if not (last and response.found) or found.log.inputs.tube.pulse:
+        return False
+    nearer = 2 * abs(at_hz - last.frequency_hz) < abs(at_hz - seen.frequency_hz)
+    return nearer and found.log.level_db(response) > max(CARRIER_DB, found.log.level_db(seen) + LOST_DB)
+
+
 def _find_again(
     bench: Bench, found: SearchResult, measured: Measured, setting: Setting, seen: SearchHit | None
 ) -> Response:
@@ -156,6 +166,8 @@ def _find_again(
     # A mixer's own product is not there on another route.
     due = seen and (seen.response.setting.route is setting.route or not (seen.beside or log.inputs.silent))
     response = read_like(bench, log.plan, setting, like, seen.response.line_dbm if seen and due else None)
+    if seen and _is_the_carrier(bench, found, seen.response, response):
+        return seen.response
     if seen is None:
         covered_db = max(_covered_db(found, setting, each) for each in (like, response))
         among_lobes = log.level_db(response) <= covered_db + SAME_LINE_DB

@@ -89,3 +89,8 @@ def test_by_hand_the_tops_of_the_tubes_noise_are_no_spurs_and_prevent_a_pass(tri
 def test_what_a_harmonic_hides_is_stated_though_it_lies_beyond_the_ranges_planned_end(trial, seed):
     matches, _ = compare(trial(draw_tube(seed).case))
     assert [each.stated_by_place for each in matches if not each.judged] == [True]
+
+
+def test_a_spur_read_again_after_a_long_search_is_not_mixed_up_with_the_drifting_carrier(trial):
+    done = trial(draw_tube(51771).case)
+    assert (done.result.verdict, compare(done)[1]) == ("pass", [])
